@@ -1,0 +1,24 @@
+package layers
+
+import (
+	"net/netip"
+
+	"github.com/google/gopacket"
+	gp "github.com/google/gopacket/layers"
+)
+
+// addr4 and addr16 read the address at the start of b, which must hold one.
+func addr4(b []byte) netip.Addr  { return netip.AddrFrom4([4]byte(b)) }
+func addr16(b []byte) netip.Addr { return netip.AddrFrom16([16]byte(b)) }
+
+func addressFlow(src, dst netip.Addr) gopacket.Flow {
+	kind := gp.EndpointIPv6
+	if src.Is4() {
+		kind = gp.EndpointIPv4
+	}
+	return gopacket.NewFlow(kind, src.AsSlice(), dst.AsSlice())
+}
+
+func portFlow(kind gopacket.EndpointType, src, dst uint16) gopacket.Flow {
+	return gopacket.NewFlow(kind, be.AppendUint16(nil, src), be.AppendUint16(nil, dst))
+}

@@ -1,0 +1,31 @@
+// Package layers holds hopkit's wire formats.
+//
+// It uses no sockets, files, clocks or goroutines. Every format is a
+// [gopacket.DecodingLayer] and a [gopacket.SerializableLayer]. Where gopacket
+// has a layer of the same name, ours reports the same layer type, so either can
+// stand in a [gopacket.DecodingLayerParser]; each type says why it replaces
+// gopacket's.
+//
+// # Decoding
+//
+// A decoder keeps slices of its input, and reuses its own memory from one
+// packet to the next. No input can make it panic. Its errors wrap
+// [ErrTruncated] when the bytes end early, as in a short capture or an ICMP
+// quote, and [ErrMalformed] when they contradict the format. A whole header
+// with a cut payload is no error: it is reported through
+// [gopacket.DecodeFeedback].
+//
+// # Formats
+//
+//	ipv4.go            IPv4                          RFC 791
+//	ipv6.go            IPv6                          RFC 8200
+//	ipv6_extension.go  its extension headers         RFC 8200, 2675, 4302, 8754
+//	datagram.go        either version, as one type
+//	udp.go, tcp.go     UDP and TCP headers           RFC 768, 9293
+//	icmpv4.go          ICMP                          RFC 792, 1191
+//	icmpv6.go          ICMPv6                        RFC 4443
+//	icmp_quote.go      the datagram an error quotes
+//	icmp_extension.go  what follows the quote        RFC 4884
+//	icmp_object.go     MPLS labels, interfaces       RFC 4950, 5837
+//	checksum.go        the Internet checksum         RFC 1071
+package layers

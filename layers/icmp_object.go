@@ -1,0 +1,120 @@
+package layers
+
+import (
+	"bytes"
+	"net/netip"
+
+	"github.com/google/gopacket"
+)
+
+// An ICMPObjectClass says what an ICMP extension object holds.
+type ICMPObjectClass uint8
+
+// Object classes, from IANA's registry.
+const (
+	ICMPObjectMPLS      ICMPObjectClass = 1 // RFC 4950
+	ICMPObjectInterface ICMPObjectClass = 2 // RFC 5837
+)
+
+// An ICMPObject is one object of [ICMPExtensions] (RFC 4884, section 8).
+type ICMPObject struct {
+	Class ICMPObjectClass
+	CType uint8
+	Data  []byte
+}
+
+const mplsEntryLen = 4
+
+// An MPLSLabel is one entry of a label stack (RFC 3032, section 2.1).
+type MPLSLabel struct {
+	Label         uint32
+	TrafficClass  uint8 // once called Exp
+	BottomOfStack bool
+	TTL           uint8
+}
+
+func mplsLabel(b []byte) MPLSLabel {
+	w := be.Uint32(b)
+	return MPLSLabel{w >> 12, uint8(w >> 9 & 7), w>>8&1 != 0, uint8(w)}
+}
+
+// MPLS returns the label stack that the packet arrived with (RFC 4950, section 3).
+func (o ICMPObject) MPLS() ([]MPLSLabel, error) {
+	const what, incomingStack = "MPLS object", 1
+	switch {
+	case o.Class != ICMPObjectMPLS || o.CType != incomingStack:
+		return nil, malformed(what, "class %d, type %d", o.Class, o.CType)
+	case len(o.Data)%mplsEntryLen != 0:
+		return nil, malformed(what, "%d bytes are no whole number of labels", len(o.Data))
+	}
+	stack := make([]MPLSLabel, len(o.Data)/mplsEntryLen)
+	for i := range stack {
+		stack[i] = mplsLabel(o.Data[i*mplsEntryLen:])
+	}
+	return stack, nil
+}
+
+// An InterfaceRole says which of a router's interfaces an object describes.
+type InterfaceRole uint8
+
+// The roles of RFC 5837, section 4.1.
+const (
+	RoleIncoming InterfaceRole = iota
+	RoleSubIP                  // a member of the incoming interface, as in a link aggregate
+	RoleOutgoing
+	RoleNextHop
+)
+
+// InterfaceInfo describes an interface (RFC 5837, section 4). Whatever the
+// router left out is zero.
+type InterfaceInfo struct {
+	Role  InterfaceRole
+	Index uint32
+	Addr  netip.Addr
+	Name  string // the router's own bytes: escape them before showing them
+	MTU   uint32
+}
+
+// The bits of an interface object's C-Type that say which parts follow.
+const (
+	interfaceHasMTU = 1 << iota
+	interfaceHasName
+	interfaceHasAddr
+	interfaceHasIndex
+)
+
+// Address family numbers, from IANA's registry.
+const (
+	afiIPv4 = 1
+	afiIPv6 = 2
+)
+
+// Interface returns the interface that the object describes.
+func (o ICMPObject) Interface() (InterfaceInfo, error) {
+	const what = "interface object"
+	if o.Class != ICMPObjectInterface {
+		return InterfaceInfo{}, malformed(what, "class %d", o.Class)
+	}
+	info, r := InterfaceInfo{Role: InterfaceRole(o.CType >> 6)}, reader{b: o.Data}
+	if o.CType&interfaceHasIndex != 0 {
+		info.Index = r.uint32()
+	}
+	if o.CType&interfaceHasAddr != 0 {
+		switch afi := r.uint32() >> 16; {
+		case afi == afiIPv4:
+			info.Addr = r.addr4()
+		case afi == afiIPv6:
+			info.Addr = r.addr16()
+		case !r.short():
+			return info, malformed(what, "address family %d", afi)
+		}
+	}
+	if o.CType&interfaceHasName != 0 {
+		n := max(int(r.uint8()), 1) // the length counts itself
+		info.Name = string(bytes.TrimRight(r.bytes(n-1), "\x00"))
+	}
+	if o.CType&interfaceHasMTU != 0 {
+		info.MTU = r.uint32()
+	}
+	return info, r.err(gopacket.NilDecodeFeedback, what)
+}

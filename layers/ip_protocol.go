@@ -1,0 +1,47 @@
+package layers
+
+import (
+	"strconv"
+
+	"github.com/google/gopacket"
+	gp "github.com/google/gopacket/layers"
+)
+
+// An IPProtocol is IPv4's Protocol field and IPv6's Next Header field.
+type IPProtocol uint8
+
+// Protocol numbers, from IANA's registry.
+const (
+	IPProtocolHopByHop    IPProtocol = 0
+	IPProtocolICMPv4      IPProtocol = 1
+	IPProtocolIGMP        IPProtocol = 2
+	IPProtocolIPv4        IPProtocol = 4
+	IPProtocolTCP         IPProtocol = 6
+	IPProtocolUDP         IPProtocol = 17
+	IPProtocolIPv6        IPProtocol = 41
+	IPProtocolRouting     IPProtocol = 43
+	IPProtocolFragment    IPProtocol = 44
+	IPProtocolGRE         IPProtocol = 47
+	IPProtocolESP         IPProtocol = 50
+	IPProtocolAH          IPProtocol = 51
+	IPProtocolICMPv6      IPProtocol = 58
+	IPProtocolNone        IPProtocol = 59
+	IPProtocolDestination IPProtocol = 60
+	IPProtocolOSPF        IPProtocol = 89
+)
+
+// String returns the protocol's usual name, or its number.
+func (p IPProtocol) String() string {
+	if name := gp.IPProtocol(p).String(); name != "UnknownIPProtocol" {
+		return name
+	}
+	return "protocol " + strconv.Itoa(int(p))
+}
+
+// layerType returns the layer type that follows a header which names p.
+func (p IPProtocol) layerType() gopacket.LayerType {
+	if t := gp.IPProtocol(p).LayerType(); t != gopacket.LayerTypeZero {
+		return t
+	}
+	return gopacket.LayerTypePayload
+}

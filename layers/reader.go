@@ -1,0 +1,48 @@
+package layers
+
+import (
+	"net/netip"
+
+	"github.com/google/gopacket"
+)
+
+// A reader takes fields off the front of a message. Past the end it returns
+// zeros, so a decoder reads a run of fields and checks once, with err.
+type reader struct {
+	b   []byte
+	pos int // runs past len(b) once the message has fallen short
+}
+
+// bytes returns the next n bytes, or nil if there are fewer.
+func (r *reader) bytes(n int) []byte {
+	r.pos += n
+	if r.short() {
+		return nil
+	}
+	return r.b[r.pos-n : r.pos : r.pos]
+}
+
+// fixed is bytes for fields of at most 16 bytes, with zeros in place of nil.
+func (r *reader) fixed(n int) []byte {
+	if b := r.bytes(n); b != nil {
+		return b
+	}
+	return zeros[:n]
+}
+
+var zeros [16]byte
+
+func (r *reader) uint8() uint8       { return r.fixed(1)[0] }
+func (r *reader) uint32() uint32     { return be.Uint32(r.fixed(4)) }
+func (r *reader) addr4() netip.Addr  { return addr4(r.fixed(4)) }
+func (r *reader) addr16() netip.Addr { return addr16(r.fixed(16)) }
+
+// short reports whether a read has gone past the end.
+func (r *reader) short() bool { return r.pos > len(r.b) }
+
+func (r *reader) err(df gopacket.DecodeFeedback, what string) error {
+	if r.short() {
+		return truncated(df, what, r.pos, len(r.b))
+	}
+	return nil
+}
