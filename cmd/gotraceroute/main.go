@@ -1,0 +1,65 @@
+// Gotraceroute shows the path that packets take to a host.
+package main
+
+import (
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hopkit/hopkit/internal/cli"
+)
+
+// exitNotReached is the exit code under --fail.
+const exitNotReached = 3
+
+func main() { os.Exit(cli.Run(command())) }
+
+func command() *cobra.Command {
+	var f flags
+	cmd := &cobra.Command{
+		Use:   "gotraceroute [flags] HOST [PACKETLEN]",
+		Short: "Show the path that packets take to a host",
+		Long: `Show the path that packets take to a host.
+
+All probes follow one flow, so a load balancer cannot mix its paths into one
+that does not exist. On Linux it needs no privileges. The layout and the flags
+are those of Linux traceroute.
+
+Exit status: 0 the trace ran, 1 a system error, 2 bad usage or an unknown host,
+3 the host was not reached, under --fail.`,
+		Example: `  gotraceroute example.net
+  gotraceroute -6 -A example.net          IPv6, with AS numbers
+  gotraceroute -T -p 443 example.net      SYNs, for a path with firewalls
+  gotraceroute --mtu example.net          where the path narrows
+  gotraceroute --json --fail example.net  for a script`,
+		Args:              cobra.ArbitraryArgs,
+		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
+		RunE:              func(cmd *cobra.Command, args []string) error { return run(cmd, &f, args) },
+	}
+	f.register(cmd.Flags())
+	return cmd
+}
+
+func run(cmd *cobra.Command, f *flags, args []string) error {
+	job, err := f.job(cmd.Context(), args)
+	if err != nil {
+		return cli.Exit(cli.ExitUsage, err)
+	}
+	job.Output = cmd.OutOrStdout()
+	job.Warn = func(message string) { cli.Warn(cmd, message) }
+	if f.pcap != "" {
+		job.Capture = func() (io.WriteCloser, error) { return cli.Create(f.pcap) }
+	}
+	if f.pcap == "-" {
+		job.Output = cmd.ErrOrStderr()
+	}
+
+	ctx, stop := cli.Interruptible(cmd.Context())
+	defer stop()
+	result, err := job.Run(ctx)
+	if err == nil && f.fail && !result.Reached {
+		return cli.Exit(exitNotReached, nil)
+	}
+	return err
+}

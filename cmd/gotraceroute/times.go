@@ -1,0 +1,43 @@
+package main
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/hopkit/hopkit/internal/trace"
+)
+
+// parseWait parses -w. As in traceroute, a factor that is left out is not used.
+func parseWait(s string) (trace.Wait, error) {
+	var numbers [3]float64
+	for i, field := range strings.Split(strings.ReplaceAll(s, "/", ","), ",") {
+		n, ok := parseAmount(field)
+		if !ok || i == len(numbers) {
+			return trace.Wait{}, errors.New("want seconds and up to two factors, as in 5 or 5,3,10")
+		}
+		numbers[i] = n
+	}
+	return trace.Wait{Max: seconds(numbers[0]), Here: numbers[1], Near: numbers[2]}, nil
+}
+
+// parsePause parses -z, which traceroute reads as milliseconds from 10 up.
+func parsePause(s string) (time.Duration, error) {
+	n, ok := parseAmount(s)
+	if !ok {
+		return 0, errors.New("want seconds, or milliseconds from 10 up, as in 0.5 or 500")
+	}
+	if n >= 10 {
+		n /= 1000
+	}
+	return seconds(n), nil
+}
+
+// parseAmount parses a number that is small enough for a Duration, in seconds.
+func parseAmount(s string) (float64, bool) {
+	n, err := strconv.ParseFloat(s, 64)
+	return n, err == nil && n >= 0 && n <= 1e6
+}
+
+func seconds(n float64) time.Duration { return time.Duration(n * float64(time.Second)) }

@@ -1,0 +1,95 @@
+package capture
+
+import (
+	"encoding/binary"
+	"io"
+	"math"
+)
+
+// Block types and option codes of pcapng (draft-ietf-opsawg-pcapng).
+const (
+	blockSection   = 0x0a0d0d0a
+	blockInterface = 1
+	blockEnhanced  = 6
+
+	byteOrderMagic = 0x1a2b3c4d
+
+	optEnd        = 0
+	optComment    = 1
+	optName       = 2 // of an interface
+	optResolution = 9 // of an interface's timestamps
+)
+
+var le = binary.LittleEndian
+
+// A Writer writes a pcapng file. Each block is one Write, so the file is whole
+// after every packet.
+type Writer struct {
+	w          io.Writer
+	interfaces map[*Interface]uint32
+	block      []byte
+}
+
+// NewWriter starts a file. The comment, if any, describes the whole capture.
+func NewWriter(w io.Writer, comment string) (*Writer, error) {
+	cw := &Writer{w: w, interfaces: map[*Interface]uint32{}}
+	b := le.AppendUint32(cw.begin(blockSection), byteOrderMagic)
+	b = le.AppendUint16(le.AppendUint16(b, 1), 0) // version 1.0
+	b = le.AppendUint64(b, math.MaxUint64)        // the section's length is not given
+	return cw, cw.end(endOptions(appendOption(b, optComment, comment)))
+}
+
+// Write appends a packet, after a description of its interface if that is new.
+func (w *Writer) Write(p Packet) error {
+	id, err := w.describe(p.Interface)
+	if err != nil {
+		return err
+	}
+	var stamp uint64
+	if !p.Time.IsZero() {
+		stamp = uint64(p.Time.UnixNano())
+	}
+	b := le.AppendUint32(w.begin(blockEnhanced), id)
+	b = le.AppendUint32(le.AppendUint32(b, uint32(stamp>>32)), uint32(stamp))
+	b = le.AppendUint32(le.AppendUint32(b, uint32(len(p.Data))), uint32(max(p.Length, len(p.Data))))
+	return w.end(padded(append(b, p.Data...)))
+}
+
+func (w *Writer) describe(ifc *Interface) (uint32, error) {
+	id, known := w.interfaces[ifc]
+	if known {
+		return id, nil
+	}
+	id = uint32(len(w.interfaces))
+	w.interfaces[ifc] = id
+	const nanoseconds = "\x09"
+	b := le.AppendUint32(w.begin(blockInterface), uint32(ifc.LinkType))
+	b = le.AppendUint32(b, 0) // no snap length
+	b = appendOption(appendOption(b, optName, ifc.Name), optResolution, nanoseconds)
+	return id, w.end(endOptions(b))
+}
+
+func (w *Writer) begin(blockType uint32) []byte {
+	return le.AppendUint32(le.AppendUint32(w.block[:0], blockType), 0)
+}
+
+// end puts the block's length at both its ends, and writes it.
+func (w *Writer) end(b []byte) error {
+	n := uint32(len(b) + 4)
+	le.PutUint32(b[4:], n)
+	w.block = le.AppendUint32(b, n)
+	_, err := w.w.Write(w.block)
+	return err
+}
+
+func appendOption(b []byte, code uint16, value string) []byte {
+	if value == "" {
+		return b
+	}
+	b = le.AppendUint16(le.AppendUint16(b, code), uint16(len(value)))
+	return padded(append(b, value...))
+}
+
+func endOptions(b []byte) []byte { return le.AppendUint32(b, optEnd) }
+
+func padded(b []byte) []byte { return append(b, make([]byte, -len(b)&3)...) }

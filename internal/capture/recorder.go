@@ -1,0 +1,46 @@
+package capture
+
+import (
+	"cmp"
+	"io"
+	"sync"
+	"time"
+)
+
+// A Recorder saves IP packets on behalf of a program that has other work to do.
+// A failure to write does not disturb that work: Close reports it. A Recorder
+// is safe for concurrent use.
+type Recorder struct {
+	file io.Closer
+	raw  Interface
+
+	mu  sync.Mutex
+	w   *Writer
+	err error
+}
+
+// NewRecorder starts a capture in file, and takes charge of closing it.
+func NewRecorder(file io.WriteCloser, comment string) *Recorder {
+	r := &Recorder{file: file, raw: Interface{LinkType: LinkRaw}}
+	r.w, r.err = NewWriter(file, comment)
+	if r.err == nil {
+		_, r.err = r.w.describe(&r.raw)
+	}
+	return r
+}
+
+// Record saves one packet, which starts with its IP header.
+func (r *Recorder) Record(at time.Time, packet []byte) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.err == nil {
+		r.err = r.w.Write(Packet{Interface: &r.raw, Time: at, Data: packet})
+	}
+}
+
+// Close closes the file, and returns the first error in writing it.
+func (r *Recorder) Close() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return cmp.Or(r.err, r.file.Close())
+}

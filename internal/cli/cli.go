@@ -1,0 +1,94 @@
+// Package cli holds what the commands share: how they start, fail and exit.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hopkit/hopkit/internal/escape"
+)
+
+// Exit codes that mean the same in every command.
+const (
+	ExitFailure = 1
+	ExitUsage   = 2
+)
+
+// An exitError is an error with the exit code it calls for.
+type exitError struct {
+	code int
+	err  error
+}
+
+func (e exitError) Error() string { return fmt.Sprint(e.err) }
+func (e exitError) Unwrap() error { return e.err }
+
+// Exit returns an error that makes the command exit with code. If err is nil
+// it exits without a word.
+func Exit(code int, err error) error { return exitError{code, err} }
+
+// Usagef returns an error that makes the command exit with [ExitUsage].
+func Usagef(format string, args ...any) error {
+	return Exit(ExitUsage, fmt.Errorf(format, args...))
+}
+
+// Run runs a command, reports its error in one line, and returns its exit code.
+func Run(root *cobra.Command) int {
+	root.Version = version()
+	root.SetVersionTemplate("{{.Name}} (hopkit) {{.Version}}\n")
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return Usagef("%w; see %s --help", err, cmd.CommandPath())
+	})
+
+	err := root.Execute()
+	if err == nil || errors.Is(err, syscall.EPIPE) {
+		return 0
+	}
+	exit := exitError{ExitFailure, err}
+	errors.As(err, &exit)
+	if exit.err != nil {
+		Warn(root, err.Error())
+	}
+	return exit.code
+}
+
+// Warn writes one line to the command's standard error, under its name.
+func Warn(cmd *cobra.Command, message string) {
+	fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", cmd.Root().Name(), escape.Terminal(message))
+}
+
+// Interruptible returns a context that ends at the first SIGINT or SIGTERM, so
+// that the command can finish tidily. A second signal kills it.
+func Interruptible(parent context.Context) (context.Context, context.CancelFunc) {
+	ctx, stop := signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}
+
+// Create opens a file for output. The path "-" is standard output.
+func Create(path string) (io.WriteCloser, error) {
+	if path == "-" {
+		return keepOpen{os.Stdout}, nil
+	}
+	return os.Create(path)
+}
+
+type keepOpen struct{ io.Writer }
+
+func (keepOpen) Close() error { return nil }
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}

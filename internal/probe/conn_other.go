@@ -1,0 +1,27 @@
+//go:build !linux && !darwin && !freebsd
+
+package probe
+
+import (
+	"fmt"
+	"runtime"
+
+	"github.com/hopkit/hopkit/internal/trace"
+)
+
+// A Conn cannot be opened on this system.
+type Conn struct{ trace.Network }
+
+// Open reports that this system has no sockets to probe with.
+func Open(Options) (*Conn, error) {
+	return nil, fmt.Errorf("tracing needs Linux, macOS or FreeBSD, not %s", runtime.GOOS)
+}
+
+// Provenance says nothing, as there are no packets.
+func (*Conn) Provenance() string { return "" }
+
+// RecordTo does nothing.
+func (*Conn) RecordTo(Recorder) {}
+
+// Close does nothing.
+func (*Conn) Close() error { return nil }

@@ -1,0 +1,65 @@
+// Package textfile reads text files as editors and other systems save them.
+package textfile
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// Read returns the [Decode]d text of a file of at most limit bytes.
+func Read(path string, limit int) (string, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
+	if err != nil {
+		return "", err
+	}
+	if len(data) > limit {
+		return "", fmt.Errorf("%s is larger than the limit of %d bytes", path, limit)
+	}
+	return Decode(data), nil
+}
+
+// Decode returns data as UTF-8, with "\n" line ends and no byte-order marks.
+// It recognises UTF-16 and UTF-32, and takes what is not Unicode for Windows-1252.
+func Decode(data []byte) string {
+	if enc := detect(data); enc != nil {
+		// These decoders replace what they cannot read, and never fail.
+		data, _ = enc.NewDecoder().Bytes(data)
+	}
+	const dosEnd = "\x1a"
+	return strings.TrimSuffix(tidy.Replace(string(data)), dosEnd)
+}
+
+var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "")
+
+// detect returns the encoding of data, or nil for UTF-8. Text without a
+// byte-order mark is told by the zeros around its first character.
+func detect(data []byte) encoding.Encoding {
+	has := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }
+	switch {
+	case has("\xff\xfe\x00\x00"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case has("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case has("\xff\xfe"), len(data) >= 2 && data[0] != 0 && data[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case has("\xfe\xff"), len(data) >= 2 && data[0] == 0 && data[1] != 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case !utf8.Valid(data) && !has("\ufeff"):
+		return charmap.Windows1252
+	}
+	return nil
+}

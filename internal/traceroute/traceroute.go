@@ -1,0 +1,88 @@
+// Package traceroute runs a trace from end to end: sockets, look-ups, recording
+// and output, each beside the others so that none holds up the probes.
+package traceroute
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/hopkit/hopkit/internal/capture"
+	"github.com/hopkit/hopkit/internal/probe"
+	"github.com/hopkit/hopkit/internal/resolve"
+	"github.com/hopkit/hopkit/internal/trace"
+	"github.com/hopkit/hopkit/internal/tracefmt"
+)
+
+// A Job is one trace to run.
+type Job struct {
+	Host     string // the target as the user gave it
+	Probes   probe.Options
+	Trace    trace.Config
+	Style    tracefmt.Style
+	Resolver *resolve.Resolver
+
+	Output  io.Writer
+	Warn    func(string)
+	Capture func() (io.WriteCloser, error) // opens the file for the packets; may be nil
+}
+
+// Run runs the trace and writes it out, also if it fails or ctx ends it early.
+func (j *Job) Run(ctx context.Context) (trace.Result, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	lookups := newLookups(ctx, j.Resolver, j.Style)
+	format := tracefmt.New(j.Output, j.Style, lookups.label, j.Warn)
+	heading := tracefmt.Heading{Target: j.Host, Address: j.Trace.Target, MaxHops: j.Trace.MaxHops, Size: j.Trace.Size}
+	if err := format.Begin(heading); err != nil {
+		return trace.Result{}, err
+	}
+
+	// There is room for every row, so neither a slow name nor a slow reader of
+	// the output can make the trace wait.
+	hops, written := make(chan trace.Hop, j.Trace.MaxHops), make(chan error, 1)
+	go func() {
+		defer close(written)
+		for hop := range hops {
+			if err := format.Hop(hop); err != nil {
+				written <- err
+				cancel()
+				return
+			}
+		}
+	}()
+	result, err := j.probe(ctx, func(hop trace.Hop) {
+		lookups.start(hop)
+		hops <- hop
+	})
+	close(hops)
+	if err := <-written; err != nil {
+		return result, err
+	}
+	return result, cmp.Or(format.End(result), result.Err, err)
+}
+
+// probe runs the trace proper. Its error is the capture file's.
+func (j *Job) probe(ctx context.Context, onHop func(trace.Hop)) (trace.Result, error) {
+	conn, err := probe.Open(j.Probes)
+	if err != nil {
+		return trace.Result{Stop: trace.StopError, Err: err}, nil
+	}
+	defer conn.Close()
+	if j.Capture == nil {
+		return trace.Run(ctx, conn, j.Trace, onHop), nil
+	}
+
+	file, err := j.Capture()
+	if err != nil {
+		return trace.Result{Stop: trace.StopError, Err: fmt.Errorf("cannot create the capture: %w", err)}, nil
+	}
+	recorder := capture.NewRecorder(file, "gotraceroute's probes and their replies. "+conn.Provenance())
+	conn.RecordTo(recorder)
+	result := trace.Run(ctx, conn, j.Trace, onHop)
+	if err := recorder.Close(); err != nil {
+		return result, fmt.Errorf("the capture is incomplete: %w", err)
+	}
+	return result, nil
+}
