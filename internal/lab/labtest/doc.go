@@ -1,0 +1,2 @@
+// Package labtest runs labs, and the commands in them, for tests. It needs Linux.
+package labtest

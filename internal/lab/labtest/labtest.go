@@ -1,0 +1,74 @@
+//go:build linux
+
+package labtest
+
+import (
+	"errors"
+	"flag"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/testenv"
+)
+
+// patience is how long a test waits for what should happen at once. It only
+// turns a hang into a failure with a message.
+const patience = 2 * time.Minute
+
+// parallel is how many tests run at once, unless -parallel says otherwise. Lab
+// tests spend their time waiting, so it does not follow the number of cores.
+const parallel = "8"
+
+var unavailable error
+
+// Main is the TestMain of a package with lab tests. It builds the given hopkit
+// commands onto the PATH, and runs the tests isolated from the machine's network.
+func Main(m *testing.M, commands ...string) {
+	_ = flag.Set("test.parallel", parallel)
+	if lab.Isolated() {
+		os.Exit(m.Run())
+	}
+	os.Exit(testenv.WithCommands(func() int {
+		code, err := lab.Isolate()
+		if unavailable = err; err != nil {
+			return m.Run()
+		}
+		return code
+	}, commands...))
+}
+
+// Start starts a lab for the length of a test, and returns it. Where there can be
+// no lab, it skips the test.
+func Start(t testing.TB, l *lab.Lab) *lab.Lab {
+	t.Helper()
+	err := unavailable
+	if err == nil {
+		err = l.Start()
+	}
+	if errors.Is(err, lab.ErrUnavailable) {
+		testenv.Skip(t, err.Error())
+	}
+	Must(t, err)
+	t.Cleanup(func() { Must(t, l.Close()) })
+	return l
+}
+
+// Must ends the test if err is not nil.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Await waits until cond holds. If it never does, the test fails for want of what.
+func Await(t testing.TB, what string, cond func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !cond(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}

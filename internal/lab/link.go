@@ -1,0 +1,153 @@
+//go:build linux
+
+package lab
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/vishvananda/netlink"
+)
+
+// A Family is an IP version.
+type Family uint8
+
+// The two versions.
+const (
+	IPv4 Family = 4
+	IPv6 Family = 6
+)
+
+// Families lists both, for loops.
+var Families = []Family{IPv4, IPv6}
+
+func (f Family) String() string { return fmt.Sprint("IPv", uint8(f)) }
+
+func familyOf(a netip.Addr) Family {
+	if a.Is4() {
+		return IPv4
+	}
+	return IPv6
+}
+
+// A Link is a veth pair between two nodes.
+type Link struct {
+	MTU  int    // or zero, for 1500
+	Only Family // or zero, for both
+
+	number  int
+	ends    [2]*Interface
+	effects []Effect
+}
+
+// An Interface is one end of a link.
+type Interface struct {
+	Node *Node
+	Name string
+
+	link *Link
+	end  int
+	dev  netlink.Link
+}
+
+func newLink(number int, a, b *Node) *Link {
+	k := &Link{number: number}
+	for end, n := range [...]*Node{a, b} {
+		k.ends[end] = &Interface{Node: n, Name: fmt.Sprint("eth", len(n.interfaces)), link: k, end: end}
+		n.interfaces = append(n.interfaces, k.ends[end])
+	}
+	return k
+}
+
+func (k *Link) String() string { return k.ends[0].Node.Name + " - " + k.ends[1].Node.Name }
+
+func (k *Link) mtu() int { return cmp.Or(k.MTU, 1500) }
+
+func (k *Link) carries(f Family) bool {
+	const minMTU6 = 1280
+	return (k.Only == 0 || k.Only == f) && (f == IPv4 || k.mtu() >= minMTU6)
+}
+
+// Prefix returns the link's subnet.
+func (k *Link) Prefix(f Family) netip.Prefix { return k.ends[0].prefix(f).Masked() }
+
+func (i *Interface) String() string { return i.Name }
+
+// Peer returns the other end of the link.
+func (i *Interface) Peer() *Interface { return i.link.ends[1-i.end] }
+
+// Addr returns the interface's address.
+func (i *Interface) Addr(f Family) netip.Addr { return i.prefix(f).Addr() }
+
+// LinkLocal returns the interface's link-local address, without a zone.
+func (i *Interface) LinkLocal() netip.Addr {
+	return netip.MustParseAddr(fmt.Sprintf("fe80::%d:%d", i.link.number, i.end+1))
+}
+
+func (i *Interface) prefix(f Family) netip.Prefix {
+	n, host := i.link.number, i.end+1
+	if f == IPv4 {
+		return netip.PrefixFrom(netip.AddrFrom4([4]byte{198, 18 + byte(n>>8), byte(n), byte(host)}), 24)
+	}
+	return netip.MustParsePrefix(fmt.Sprintf("2001:db8:%d::%d/64", n, host))
+}
+
+func (i *Interface) prefixes() (all []netip.Prefix) {
+	if i.link.carries(IPv4) {
+		all = append(all, i.prefix(IPv4))
+	}
+	if i.link.carries(IPv6) {
+		all = append(all, i.prefix(IPv6), netip.PrefixFrom(i.LinkLocal(), 64))
+	}
+	return all
+}
+
+func (i *Interface) mac() net.HardwareAddr {
+	return net.HardwareAddr{2, 0, 0, byte(i.link.number >> 8), byte(i.link.number), byte(i.end + 1)}
+}
+
+func (k *Link) create() error {
+	if len(k.effects) > 0 {
+		return k.createWire()
+	}
+	peer := k.ends[1]
+	return k.ends[0].addVeth(peer.Node.ns, peer.Name, peer.mac())
+}
+
+// addVeth makes the interface, as one end of a veth pair.
+func (i *Interface) addVeth(peerNS namespace, peerName string, peerMAC net.HardwareAddr) error {
+	attrs := netlink.NewLinkAttrs()
+	attrs.Name, attrs.MTU, attrs.HardwareAddr = i.Name, i.link.mtu(), i.mac()
+	// If both ends of a pair had one index, the kernel would take up to a second
+	// to notice their carrier.
+	attrs.Index = 1000 + 2*i.link.number + i.end
+	attrs.NumTxQueues, attrs.NumRxQueues = 1, 1
+	veth := netlink.NewVeth(attrs)
+	veth.PeerName, veth.PeerHardwareAddr, veth.PeerNamespace = peerName, peerMAC, netlink.NsFd(peerNS.fd())
+	return i.Node.netlink.LinkAdd(veth)
+}
+
+// address brings the interface up. Its neighbour is entered by hand, so that no
+// first packet waits for ARP.
+func (i *Interface) address() (err error) {
+	n := i.Node
+	if i.dev, err = n.netlink.LinkByName(i.Name); err != nil {
+		return err
+	}
+	if err := n.netlink.LinkSetUp(i.dev); err != nil {
+		return err
+	}
+	theirs := i.Peer().prefixes()
+	for at, ours := range i.prefixes() {
+		neighbour := &netlink.Neigh{
+			LinkIndex: i.dev.Attrs().Index, State: netlink.NUD_PERMANENT,
+			IP: theirs[at].Addr().AsSlice(), HardwareAddr: i.Peer().mac(),
+		}
+		if err := cmp.Or(n.addAddress(i.dev, ours), n.netlink.NeighSet(neighbour)); err != nil {
+			return err
+		}
+	}
+	return nil
+}

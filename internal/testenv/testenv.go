@@ -1,0 +1,84 @@
+// Package testenv tells tests what the machine has, and skips them with a reason
+// where it lacks something.
+package testenv
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"testing"
+)
+
+// strictEnv, if set, turns skips into failures. CI sets it.
+const strictEnv = "HOPKIT_NO_SKIP"
+
+// Skip skips a test that cannot run here, or fails it under HOPKIT_NO_SKIP.
+func Skip(t testing.TB, reason string) {
+	t.Helper()
+	if os.Getenv(strictEnv) != "" {
+		t.Fatalf("%s is set, but the test cannot run: %s", strictEnv, reason)
+	}
+	t.Skip(reason)
+}
+
+// Need skips a test unless all the programs are installed.
+func Need(t testing.TB, programs ...string) {
+	t.Helper()
+	for _, name := range programs {
+		if _, err := exec.LookPath(name); err != nil {
+			Skip(t, name+" is not installed")
+		}
+	}
+}
+
+// Output runs an installed program, and returns its standard output.
+func Output(t testing.TB, program string, args ...string) string {
+	t.Helper()
+	Need(t, program)
+	var stderr bytes.Buffer
+	cmd := exec.CommandContext(t.Context(), program, args...)
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%s %q: %v\n%s", program, args, err, &stderr)
+	}
+	return string(out)
+}
+
+// WithCommands builds some of hopkit's commands, puts them first on the PATH, and
+// returns the exit code of run. They have the race detector if the caller does.
+func WithCommands(run func() int, commands ...string) int {
+	dir, err := os.MkdirTemp("", "hopkit-commands")
+	if err == nil {
+		defer os.RemoveAll(dir)
+		err = build(dir, commands)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "cannot build the commands:", err)
+		return 1
+	}
+	// Debian keeps some peers in directories that only root has on its PATH.
+	os.Setenv("PATH", dir+string(filepath.ListSeparator)+os.Getenv("PATH")+string(filepath.ListSeparator)+"/usr/sbin")
+	os.Setenv("GORACE", "atexit_sleep_ms=0")
+	return run()
+}
+
+func build(dir string, commands []string) error {
+	if len(commands) == 0 {
+		return nil
+	}
+	args := []string{"build", "-o", dir}
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		args = append(args, "-race")
+	}
+	for _, name := range commands {
+		args = append(args, "github.com/hopkit/hopkit/cmd/"+name)
+	}
+	cmd := exec.Command("go", args...)
+	cmd.Stderr = os.Stderr
+	return cmd.Run()
+}
