@@ -21,6 +21,8 @@
 //	ipv6.go            IPv6                          RFC 8200
 //	ipv6_extension.go  its extension headers         RFC 8200, 2675, 4302, 8754
 //	datagram.go        either version, as one type
+//	option.go          IP and TCP options
+//	fragment.go        fragmentation                 RFC 791, 8200
 //	udp.go, tcp.go     UDP and TCP headers           RFC 768, 9293
 //	icmpv4.go          ICMP                          RFC 792, 1191
 //	icmpv6.go          ICMPv6                        RFC 4443

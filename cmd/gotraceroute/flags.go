@@ -55,7 +55,7 @@ func (f *flags) register(set *pflag.FlagSet) {
 	set.VarP(cli.Range(&t.Queries, 1, maxQueries), "queries", "q", "send `N` probes to each hop")
 	set.VarP(cli.Range(&t.InFlight, 1, 1<<16), "sim-queries", "N", "keep at most `N` probes in flight")
 	set.VarP(cli.Parsed(&t.Wait, parseWait, "2.5,3,4"), "wait", "w",
-		"wait `MAX[,HERE,NEAR]`: MAX seconds, or HERE times the hop's round trip, or NEAR times a later hop's")
+		"wait `MAX[,HERE,NEAR]` seconds, or times this hop's or a later one's round trip")
 	set.VarP(cli.Parsed(&t.Pause, parsePause, ""), "sendwait", "z", "pause for `TIME` between probes: seconds, or milliseconds from 10 up")
 
 	set.StringVarP(&f.source, "source", "s", "", "send from this `ADDRESS`")

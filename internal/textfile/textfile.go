@@ -40,7 +40,7 @@ func Decode(data []byte) string {
 		data, _ = enc.NewDecoder().Bytes(data)
 	}
 	const dosEnd = "\x1a"
-	return strings.TrimSuffix(tidy.Replace(string(data)), dosEnd)
+	return strings.TrimSuffix(tidy.Replace(strings.ToValidUTF8(string(data), "\ufffd")), dosEnd)
 }
 
 var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "")

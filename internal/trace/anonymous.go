@@ -42,8 +42,13 @@ func (t *tracer) straysAbout() bool {
 	return t.strays.fresh || t.strays.calling || t.strays.unplaced()
 }
 
+// anonymousAt reports whether a hop's router has sent anonymous replies. It may
+// have sent others too: the answer to a trace's very first probe fits only that.
 func (t *tracer) anonymousAt(ttl int) bool {
-	return t.count(ttl, func(a *attempt) bool { return a.anonymous }) > 0
+	return t.count(ttl, func(a *attempt) bool {
+		_, heard := t.strays.placed[voice{a.answer.From, a.answer.Kind}]
+		return heard
+	}) > 0
 }
 
 // mayOwnStray reports whether a hop lacks answers that may have come anonymously.

@@ -1,0 +1,77 @@
+//go:build linux
+
+package main
+
+import (
+	"net/netip"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/miekg/dns"
+
+	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+)
+
+// Fault 8: a PTR of "." is no name.
+func TestNamesAndASNumbers(t *testing.T) {
+	t.Parallel()
+	l := lab.Chain(4)
+	l.Records = []string{
+		`2.2.18.198.in-addr.arpa. PTR .`,
+		`2.3.18.198.in-addr.arpa. PTR evil\027[2J\007.lab.`,
+		`2.1.18.198.origin.asn.cymru.com. TXT "64496 | 198.18.0.0/15 | ZZ | test | "`,
+		`2.1.18.198.origin.asn.cymru.com. TXT "64501 64500 | 198.18.1.0/24 | ZZ | test | 2020-01-01"`,
+	}
+	l.Node("src").Files = map[string]string{"/etc/hosts": "198.18.4.2 from-hosts # a comment\r\n"}
+	out := labtest.Run(t, labtest.Start(t, l).Node("src"), "gotraceroute -A dst")
+	wantText(t, out,
+		" 1  r1.lab (198.18.1.2) [AS64500/AS64501]  ",
+		" 2  198.18.2.2 (198.18.2.2) [*]  ",
+		` 3  evil\027[2J\007.lab (198.18.3.2) [*]  `,
+		" 4  from-hosts (198.18.4.2) [*]  ")
+}
+
+// Fault 8: the server answers nothing until every hop has been asked about, which
+// cannot happen if probing, or one look-up, waits for another.
+func TestDNSIsNeverInTheWay(t *testing.T) {
+	t.Parallel()
+	l := labtest.Start(t, lab.Chain(3))
+	var mu sync.Mutex
+	asked := map[string]bool{}
+	labtest.Must(t, l.Node("src").ServeDNS(netip.MustParseAddrPort("127.0.0.1:5353"), dns.HandlerFunc(func(w dns.ResponseWriter, q *dns.Msg) {
+		mu.Lock()
+		defer mu.Unlock()
+		if asked[q.Question[0].Name] = true; len(asked) == 4 {
+			l.Zone().ServeDNS(w, q)
+		}
+	})))
+	out := labtest.Run(t, l.Node("src"), "gotraceroute --dns 127.0.0.1:5353 198.18.4.2")
+	wantText(t, out, "r1.lab", "r2.lab", "r3.lab", "dst.lab")
+}
+
+func TestDeadDNSServers(t *testing.T) {
+	t.Parallel()
+	l := lab.Chain(1)
+	l.Node("src").Files = map[string]string{"/etc/resolv.conf": "nameserver 127.0.0.9\nnameserver 127.0.0.10\nnameserver 127.0.0.53\nsearch nowhere.test lab\n"}
+	src := labtest.Start(t, l).Node("src")
+	labtest.Must(t, src.ServeDNS(netip.MustParseAddrPort("127.0.0.9:53"), dns.HandlerFunc(func(dns.ResponseWriter, *dns.Msg) {})))
+
+	wantText(t, labtest.Run(t, src, "gotraceroute dst"), " 2  dst.lab (198.18.2.2)")
+	wantText(t, labtest.Run(t, src, "gotraceroute --dns 127.0.0.9 198.18.2.2"), " 2  198.18.2.2 (198.18.2.2)")
+	p := labtest.Spawn(t, src, lab.Root, "gotraceroute --dns 127.0.0.10 dst")
+	if p.Wait() != 2 || strings.Count(p.Stderr.String(), "\n") != 1 {
+		t.Error("want one line, and exit code 2")
+	}
+	wantText(t, p.Stderr.String(), "127.0.0.10", "connection refused")
+}
+
+func TestSystemResolverWithoutResolvConf(t *testing.T) {
+	t.Parallel()
+	l := lab.Chain(1)
+	l.Node("src").Files = map[string]string{"/etc/resolv.conf": ""}
+	src := labtest.Start(t, l).Node("src")
+	labtest.Must(t, src.ServeDNS(netip.MustParseAddrPort("127.0.0.1:53"), l.Zone())) // where it then asks
+	wantText(t, labtest.Run(t, src, "gotraceroute dst.lab"), " 1  r1.lab (198.18.1.2)")
+}

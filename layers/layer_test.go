@@ -1,0 +1,178 @@
+package layers
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"net/netip"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+	"github.com/google/gopacket"
+
+	"github.com/hopkit/hopkit/internal/testenv"
+)
+
+func TestMain(m *testing.M) { testenv.Seeded(m) }
+
+var (
+	src4, dst4 = netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("198.51.100.2")
+	src6, dst6 = netip.MustParseAddr("2001:db8::1"), netip.MustParseAddr("2001:db8::2")
+)
+
+// unhex decodes hexadecimal with any spacing.
+func unhex(s string) []byte {
+	b, err := hex.DecodeString(strings.Join(strings.Fields(s), ""))
+	if err != nil {
+		panic(err)
+	}
+	return b
+}
+
+func mustSerialize(t testing.TB, stack ...gopacket.SerializableLayer) []byte {
+	t.Helper()
+	b, err := Serialize(stack...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
+// A format is what every layer here is.
+type format interface {
+	gopacket.DecodingLayer
+	gopacket.SerializableLayer
+}
+
+// A specimen is a layer with the bytes that its specification gives it.
+type specimen struct {
+	layer format
+	wire  string
+}
+
+// blank returns a zero layer of the specimen's type.
+func (s specimen) blank() format {
+	return reflect.New(reflect.TypeOf(s.layer).Elem()).Interface().(format)
+}
+
+var specimens = []specimen{
+	{&IPv4{TOS: 0xb8, Length: 24, ID: 0x1234, DontFragment: true, TTL: 64, Protocol: IPProtocolUDP, Checksum: 0xa5af, Src: src4, Dst: dst4, Options: Options{0x94, 4, 0, 0}},
+		"46b8 0018 1234 4000 4011 a5af c0000201 c6336402 94040000"},
+	{&IPv4{Length: 20, Reserved: true, MoreFragments: true, FragmentOffset: 185, Src: src4, Dst: dst4},
+		"4500 0014 0000 a0b9 0000 0000 c0000201 c6336402"},
+	{&IPv6{TrafficClass: 0xb8, FlowLabel: 0xabcde, NextHeader: IPProtocolNone, HopLimit: 255, Src: src6, Dst: dst6},
+		"6b8abcde 0000 3b ff 20010db8000000000000000000000001 20010db8000000000000000000000002"},
+	{&IPv6HopByHop{NextHeader: IPProtocolICMPv6, Options: IPv6Options{5, 2, 0, 0, 1, 0}}, "3a00 05020000 0100"},
+	{&IPv6Destination{NextHeader: IPProtocolIPv6, Options: IPv6Options{4, 1, 4, 1, 1, 0}}, "2900 040104 010100"},
+	{&IPv6Routing{NextHeader: IPProtocolTCP, RoutingType: 4, SegmentsLeft: 1, Data: append([]byte{0, 0, 0, 0}, dst6.AsSlice()...)},
+		"0602 0401 00000000 20010db8000000000000000000000002"},
+	{&IPv6Fragment{NextHeader: IPProtocolUDP, FragmentOffset: 181, MoreFragments: true, ID: 0xdeadbeef}, "1100 05a9 deadbeef"},
+	{&AH{NextHeader: IPProtocolOSPF, SPI: 256, Seq: 7, ICV: []byte{1, 2, 3, 4}}, "5902 0000 00000100 00000007 01020304"},
+	{&UDP{SrcPort: 1024, DstPort: 33434, Length: 8, Checksum: 0xbeef}, "0400 829a 0008 beef"},
+	{&TCP{SrcPort: 179, DstPort: 40000, Seq: 1, Ack: 2, Flags: TCPSyn | TCPAck, Window: 512, Checksum: 0xbeef, Urgent: 3, Options: Options{2, 4, 5, 0xb4}},
+		"00b3 9c40 00000001 00000002 6012 0200 beef 0003 020405b4"},
+	{&ICMPv4{Type: ICMPv4Unreachable, Code: 4, Checksum: 0xf783, Rest: 1400}, "0304 f783 0000 0578"},
+	{&ICMPv6{Type: ICMPv6PacketTooBig, Checksum: 0xbeef, Rest: 1280}, "0200 beef 00000500"},
+	{&ICMPExtensions{Checksum: 0xbeef, Objects: []ICMPObject{{ICMPObjectMPLS, 1, []byte{0, 1, 1, 1}}}}, "2000 beef 0008 0101 00010101"},
+}
+
+var sameFields = cmp.Options{
+	cmpopts.EquateEmpty(),
+	cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{}),
+	cmpopts.IgnoreTypes(span{}, pseudoHeader{}),
+}
+
+func TestExactBytes(t *testing.T) {
+	for _, s := range specimens {
+		b := gopacket.NewSerializeBuffer()
+		if err := s.layer.SerializeTo(b, gopacket.SerializeOptions{}); err != nil || !bytes.Equal(b.Bytes(), unhex(s.wire)) {
+			t.Errorf("%T: %v\ngot  %x\nwant %x", s.layer, err, b.Bytes(), unhex(s.wire))
+		}
+		got := s.blank()
+		if err := got.DecodeFromBytes(unhex(s.wire), gopacket.NilDecodeFeedback); err != nil {
+			t.Errorf("%T: %v", s.layer, err)
+		}
+		if diff := cmp.Diff(s.layer, got, sameFields); diff != "" {
+			t.Errorf("%T (-want +got):\n%s", s.layer, diff)
+		}
+	}
+}
+
+func TestCutShortIsNotMalformed(t *testing.T) {
+	for _, s := range specimens {
+		wire := unhex(s.wire)
+		var cut cutFeedback
+		if err := s.blank().DecodeFromBytes(wire[:len(wire)-1], &cut); !errors.Is(err, ErrTruncated) || !bool(cut) {
+			t.Errorf("%T: got %v, and feedback %v", s.layer, err, cut)
+		}
+	}
+}
+
+func TestMalformed(t *testing.T) {
+	for _, s := range []specimen{
+		{new(IPv4), "5500 0014 0000 0000 4011 0000 c0000201 c6336402"},
+		{new(IPv4), "4400 0014 0000 0000 4011 0000 c0000201 c6336402"},
+		{new(IPv4), "4500 0013 0000 0000 4011 0000 c0000201 c6336402"},
+		{new(IPv6), strings.Repeat("00", 40)},
+		{new(UDP), "0400 829a 0007 0000"},
+		{new(TCP), "00b3 9c40 00000001 00000002 4012 0200 0000 0000"},
+		{new(AH), "5900 0000 00000100 00000007"},
+		{new(ICMPExtensions), "1000 0000"},
+		{new(ICMPExtensions), "2000 0000 0000 0101"},
+	} {
+		if err := s.layer.DecodeFromBytes(unhex(s.wire), gopacket.NilDecodeFeedback); !errors.Is(err, ErrMalformed) {
+			t.Errorf("%T %s: got %v", s.layer, s.wire, err)
+		}
+	}
+}
+
+// FuzzDecode feeds every layer. What decodes must then bear being looked into
+// and encoded again.
+func FuzzDecode(f *testing.F) {
+	kinds := append([]specimen{{new(Datagram), specimens[0].wire}, {new(Quote), specimens[2].wire}}, specimens...)
+	for i, s := range kinds {
+		f.Add(uint8(i), unhex(s.wire))
+	}
+	f.Fuzz(func(t *testing.T, kind uint8, data []byte) {
+		l := kinds[int(kind)%len(kinds)].blank()
+		if err := l.DecodeFromBytes(data[:len(data):len(data)], gopacket.NilDecodeFeedback); err != nil {
+			if !errors.Is(err, ErrTruncated) && !errors.Is(err, ErrMalformed) {
+				t.Fatalf("%T: an error of neither kind: %v", l, err)
+			}
+			return
+		}
+		if !bytes.Contains(data, l.LayerPayload()) {
+			t.Fatalf("%T: the payload is no part of the input", l)
+		}
+		l.NextLayerType()
+		lookInto(l)
+		_ = l.SerializeTo(gopacket.NewSerializeBuffer(), gopacket.SerializeOptions{FixLengths: true})
+	})
+}
+
+// lookInto runs the parsers that a layer leaves for later.
+func lookInto(l format) {
+	switch l := l.(type) {
+	case *IPv4:
+		for range l.Options.All() {
+		}
+	case *IPv6Destination:
+		for range l.Options.All() {
+		}
+	case *IPv6Routing:
+		for range l.Addresses() {
+		}
+	case *ICMPv4:
+		l.Split()
+	case *ICMPv6:
+		l.Split()
+	case *ICMPExtensions:
+		for _, o := range l.Objects {
+			_, _ = o.MPLS()
+			_, _ = o.Interface()
+		}
+	}
+}
