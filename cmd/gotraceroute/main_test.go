@@ -31,9 +31,12 @@ var (
 )
 
 // inEveryMode runs a scenario with each method, in both families, with privileges
-// and without.
+// and without. Under -short it takes only the first method.
 func inEveryMode(t *testing.T, methods []string, scenario func(mode)) {
 	t.Parallel()
+	if testing.Short() {
+		methods = methods[:1]
+	}
 	for _, f := range lab.Families {
 		for who, priv := range map[string]lab.Privilege{"root": lab.Root, "user": lab.Unprivileged} {
 			for _, method := range methods {

@@ -42,8 +42,9 @@ func Usagef(format string, args ...any) error {
 
 // Run runs a command, reports its error in one line, and returns its exit code.
 func Run(root *cobra.Command) int {
+	// Cobra's own texts serve. Setting a template would link in text/template,
+	// whose reflection keeps every method in the binary and slows its start.
 	root.Version = version()
-	root.SetVersionTemplate("{{.Name}} (hopkit) {{.Version}}\n")
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return Usagef("%w; see %s --help", err, cmd.CommandPath())

@@ -46,7 +46,7 @@ func Open(o Options) (_ *Conn, err error) {
 	if err != nil {
 		return nil, err
 	}
-	c.wake, c.closers = wake, []io.Closer{woken, wake}
+	c.wake, c.closers = wake, []io.Closer{woken}
 	c.polled = []unix.PollFd{{Fd: int32(woken.Fd()), Events: unix.POLLIN}}
 
 	if err = c.openRaw(o); errors.Is(err, os.ErrPermission) {
@@ -73,6 +73,7 @@ func (c *Conn) RecordTo(r Recorder) { c.recorder = r }
 
 // Close closes the sockets.
 func (c *Conn) Close() error {
+	c.wake.Close() // a cancelled Receive may have done so
 	var errs []error
 	for _, closer := range c.closers {
 		errs = append(errs, closer.Close())

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"sync"
 	"testing"
 )
 
@@ -76,9 +77,21 @@ func build(dir string, commands []string) error {
 		args = append(args, "-race")
 	}
 	for _, name := range commands {
-		args = append(args, "github.com/hopkit/hopkit/cmd/"+name)
+		args = append(args, "./cmd/"+name)
 	}
 	cmd := exec.Command("go", args...)
-	cmd.Stderr = os.Stderr
+	cmd.Dir, cmd.Stderr = Root(), os.Stderr
 	return cmd.Run()
 }
+
+// Root returns the top directory of the source tree that the test runs in.
+var Root = sync.OnceValue(func() string {
+	dir, _ := os.Getwd()
+	for dir != filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "layers", "doc.go")); err == nil {
+			break
+		}
+		dir = filepath.Dir(dir)
+	}
+	return dir
+})

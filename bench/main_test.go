@@ -1,0 +1,93 @@
+//go:build linux
+
+package bench
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/testenv"
+)
+
+func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute") }
+
+// size returns full or, under -short, small.
+func size(full, small int) int {
+	if testing.Short() {
+		return small
+	}
+	return full
+}
+
+// A contestant is a command to measure.
+type contestant struct {
+	argv []string
+	node *lab.Node // or nil, for none
+	priv lab.Privilege
+}
+
+func command(line string, args ...string) contestant {
+	return contestant{argv: append(strings.Fields(line), args...)}
+}
+
+func (c contestant) on(n *lab.Node, p lab.Privilege) contestant {
+	c.node, c.priv = n, p
+	return c
+}
+
+// run returns the time from the command's exec to its exit. Its output is discarded.
+func (c contestant) run(b *testing.B) time.Duration {
+	b.Helper()
+	testenv.Need(b, c.argv[0])
+	var stderr bytes.Buffer
+	cmd := exec.Command(c.argv[0], c.argv[1:]...)
+	cmd.Stderr = &stderr
+	if c.node != nil {
+		labtest.Must(b, c.node.Start(cmd, c.priv))
+	} else {
+		labtest.Must(b, cmd.Start())
+	}
+	start := time.Now()
+	if err := cmd.Wait(); err != nil {
+		b.Fatalf("%v: %v\n%s", cmd, err, &stderr)
+	}
+	return time.Since(start)
+}
+
+// peakMB returns the command's peak resident memory. GNU time measures it, as a
+// child of this large process would be charged for its parent's.
+func (c contestant) peakMB(b *testing.B) float64 {
+	b.Helper()
+	report := filepath.Join(b.TempDir(), "peak")
+	c.argv = append([]string{"time", "-f%M", "-o", report}, c.argv...)
+	c.run(b)
+	text, err := os.ReadFile(report)
+	labtest.Must(b, err)
+	kb, err := strconv.ParseFloat(strings.TrimSpace(string(text)), 64)
+	labtest.Must(b, err)
+	return kb * 1024 / 1e6
+}
+
+// race runs two commands in turn, and returns each one's median time in seconds.
+func race(b *testing.B, rounds int, ours, theirs contestant) (ourTime, theirTime float64) {
+	b.Helper()
+	var a, z []float64
+	for range size(rounds, 1) {
+		a, z = append(a, ours.run(b).Seconds()), append(z, theirs.run(b).Seconds())
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(median(a), "s-ours")
+	b.ReportMetric(median(z), "s-peer")
+	return median(a), median(z)
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

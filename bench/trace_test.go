@@ -1,0 +1,70 @@
+//go:build linux
+
+package bench
+
+import (
+	"net/netip"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+)
+
+// twelveHops returns a path whose first link gives every hop a 20 ms round trip,
+// and the count of packets that "src" has sent over it.
+func twelveHops() (*lab.Lab, *atomic.Int64) {
+	l, sent := lab.Chain(11), new(atomic.Int64)
+	count := func(p lab.Packet) []lab.Packet {
+		if p.From.Name == "src" {
+			sent.Add(1)
+		}
+		return []lab.Packet{p}
+	}
+	l.Link("src", "r1").Wire(count, lab.Delay(10*time.Millisecond))
+	return l, sent
+}
+
+func BenchmarkTrace(b *testing.B) {
+	for _, c := range []struct {
+		name   string
+		rounds int
+		setup  func(*lab.Lab)
+	}{
+		{"clean", 21, func(*lab.Lab) {}},
+		{"two-silent", 21, func(l *lab.Lab) { l.Node("r4").Filter(lab.Silent()...); l.Node("r8").Filter(lab.Silent()...) }},
+		{"target-drops", 3, func(l *lab.Lab) { l.Node("dst").Filter(lab.Drop(lab.Input)) }},
+	} {
+		for _, who := range []string{"root", "user"}[:size(2, 1)] {
+			b.Run(c.name+"/"+who, func(b *testing.B) {
+				l, sent := twelveHops()
+				c.setup(l)
+				src, priv := labtest.Start(b, l).Node("src"), map[string]lab.Privilege{"root": lab.Root}[who]
+				target := l.Node("dst").Addr(lab.IPv4).String()
+				ours, theirs := command("gotraceroute -n", target).on(src, priv), command("traceroute -n", target).on(src, priv)
+
+				b.ReportMetric(ours.peakMB(b), "MB")
+				b.ReportMetric(float64(sent.Swap(0)), "probes-ours")
+				if c.name == "clean" {
+					theirs.run(b)
+					b.ReportMetric(float64(sent.Load()), "probes-peer")
+				}
+				ourTime, theirTime := race(b, c.rounds, ours, theirs)
+				b.ReportMetric(ourTime/theirTime, "ratio")
+			})
+		}
+	}
+}
+
+func BenchmarkTraceWithDeadDNS(b *testing.B) {
+	l, _ := twelveHops()
+	src, target := labtest.Start(b, l).Node("src"), l.Node("dst").Addr(lab.IPv4).String()
+	labtest.Must(b, src.ServeDNS(netip.MustParseAddrPort("127.0.0.9:53"), dns.HandlerFunc(func(dns.ResponseWriter, *dns.Msg) {})))
+	named := command("gotraceroute -A --dns 127.0.0.9", target).on(src, lab.Root)
+	dead, numeric := race(b, 3, named, command("gotraceroute -n", target).on(src, lab.Root))
+	b.ReportMetric(dead-numeric, "s-added")
+	b.ReportMetric(named.peakMB(b), "MB")
+}

@@ -1,0 +1,66 @@
+//go:build linux
+
+// Package docs_test runs the manual's examples, so that they stay true.
+package docs_test
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/testenv"
+)
+
+func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute") }
+
+var consoleBlock = regexp.MustCompile("(?s)```console\n(.*?)```")
+
+// TestExamples runs each page's console blocks in order, on the host "src" of a lab.
+func TestExamples(t *testing.T) {
+	pages, err := filepath.Glob("*.md")
+	labtest.Must(t, err)
+	for _, page := range append(pages, "../README.md") {
+		t.Run(filepath.Base(page), func(t *testing.T) {
+			t.Parallel()
+			text, err := os.ReadFile(page)
+			labtest.Must(t, err)
+			l := new(lab.Lab).Path("src", "gw", "core", "edge", "web")
+			l.Link("core", "edge").MTU = 1400
+			src, dir := labtest.Start(t, l).Node("src"), scratchClone(t)
+			for _, block := range consoleBlock.FindAllStringSubmatch(string(text), -1) {
+				for _, step := range strings.Split("\n"+block[1], "\n$ ")[1:] {
+					command, want, _ := strings.Cut(step, "\n")
+					p := labtest.Spawn(t, src, lab.Root, "sh -c", `cd "$0" && exec 2>&1 && `+command, dir)
+					p.Wait()
+					if got := p.Stdout.String(); !pattern(want).MatchString(strings.TrimSuffix(got, "\n")) {
+						t.Errorf("$ %s\ngot:\n%swant:\n%s", command, got, want)
+					}
+				}
+			}
+		})
+	}
+}
+
+// scratchClone returns a directory that reads like the source tree, but can be written to.
+func scratchClone(t *testing.T) string {
+	dir := t.TempDir()
+	entries, err := os.ReadDir(testenv.Root())
+	labtest.Must(t, err)
+	for _, e := range entries {
+		labtest.Must(t, os.Symlink(filepath.Join(testenv.Root(), e.Name()), filepath.Join(dir, e.Name())))
+	}
+	return dir
+}
+
+// measured finds the times that differ from run to run, in quoted text.
+var measured = regexp.MustCompile(`\d+\\\.\d{3}( ms)|("rtt_ms":)[\d\\.]+`)
+
+// pattern matches an example's output. A line of three dots stands for any lines.
+func pattern(want string) *regexp.Regexp {
+	quoted := measured.ReplaceAllString(regexp.QuoteMeta(strings.TrimSuffix(want, "\n")), `${2}[\d.]+${1}`)
+	return regexp.MustCompile("^" + regexp.MustCompile(`(?m)^\\\.\\\.\\\.$`).ReplaceAllString(quoted, `(?s:.*)`) + "$")
+}
