@@ -140,9 +140,9 @@ func TestBadScenariosAreRefused(t *testing.T) {
 	stranger := lab.Chain(1)
 	stranger.Node("src").Route(netip.MustParsePrefix("192.0.2.0/24"), "dst")
 	for want, l := range map[string]*lab.Lab{
-		"the limit is 500":     lab.Chain(lab.MaxLinks),
-		"through no neighbour": stranger,
-		`DNS record "x IN A b"`:  {Records: []string{"x IN A b"}},
+		"the limit is 500":      lab.Chain(lab.MaxLinks),
+		"through no neighbour":  stranger,
+		`DNS record "x IN A b"`: {Records: []string{"x IN A b"}},
 	} {
 		if err := l.Start(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
