@@ -65,6 +65,31 @@ func TestRateLimitedTargetIsAtItsTrueHop(t *testing.T) {
 	})
 }
 
+// Only with privileges can a trace see that the target is answering others.
+func TestTracesShareARateLimitedTarget(t *testing.T) {
+	t.Parallel()
+	m, l := mode{t, lab.IPv4, lab.Root, ""}, lab.Chain(2)
+	l.Node("dst").LimitICMP = true
+	labtest.Start(t, l)
+	var traces []*labtest.Process
+	for range 8 {
+		traces = append(traces, m.spawn(l, "--json -q1 dst"))
+	}
+	for _, p := range traces {
+		m.parse(l, p.Output()).want("r1 r2 dst", trace.StopArrived)
+	}
+}
+
+func TestFragmentedProbesAreTimedFromTheirStart(t *testing.T) {
+	inEveryMode(t, udpOnly, func(m mode) {
+		for _, p := range m.trace(labtest.Start(m, lab.Chain(1)), "dst 9000").want("r1 dst", trace.StopArrived).Hops[0].Probes {
+			if p.RTT != nil && *p.RTT == 0 {
+				m.Error("an answer came before its probe left")
+			}
+		}
+	})
+}
+
 func TestNAT(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
 		l := lab.Chain(3)

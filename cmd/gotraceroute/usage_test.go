@@ -12,8 +12,8 @@ import (
 
 func TestFailuresAreOneLine(t *testing.T) {
 	t.Parallel()
-	l := lab.Chain(1)
-	l.Link("src", "r1").Only = lab.IPv4
+	l := lab.Chain(1).Path("src", "side")
+	l.Link("src", "r1").Only, l.Link("src", "r1").MTU = lab.IPv4, 1400
 	src := labtest.Start(t, l).Node("src")
 	labtest.Must(t, src.Sysctl("ipv4/ping_group_range", "1 0"))
 	for _, c := range []struct {
@@ -46,7 +46,7 @@ func TestFailuresAreOneLine(t *testing.T) {
 		{"-i eth9 dst", 1, `no interface named "eth9"`},
 		{"-s 203.0.113.1 dst", 1, "one of this host's addresses"},
 		{"--sport 80 dst", 1, "source port 80"},
-		{"-F dst 2000", 1, "at most 1500"},
+		{"-F dst 2000", 1, "at most 1400"},
 		{"--pcap /nowhere/file dst", 1, "/nowhere/file"},
 		{"--pcap /dev/full dst", 1, "the capture is incomplete"},
 	} {

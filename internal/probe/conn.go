@@ -102,7 +102,7 @@ func (c *Conn) Send(p trace.Probe) (time.Time, error) {
 	at, err := send(s, packet)
 	switch {
 	case errors.Is(err, unix.EMSGSIZE):
-		return at, &trace.TooBigError{Size: p.Size, MTU: localMTUBelow(p.Size)}
+		return at, &trace.TooBigError{Size: p.Size, MTU: localMTUBelow(p.Size, c.Source)}
 	case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.ENOBUFS):
 		// A full queue loses the probe, as it could anywhere on the path.
 	case errors.Is(err, unix.EPERM):
@@ -178,7 +178,9 @@ func (c *Conn) deliver(m message, packet []byte) {
 	if r, ok := c.match(packet); ok {
 		r.At, r.From = m.at, m.from.Addr() // with its zone
 		c.replies = append(c.replies, r)
-		c.record(m.at, packet)
+		if r.Probe != trace.Overheard {
+			c.record(m.at, packet)
+		}
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 // match returns the reply that an IP packet is to one of the flow's probes. It
-// reports false for every other packet.
+// reports false for every other packet, but one that is [trace.Overheard].
 func (f *flow) match(packet []byte) (trace.Reply, bool) {
 	var ip layers.Datagram
 	if ip.DecodeFromBytes(packet, gopacket.NilDecodeFeedback) != nil {
@@ -21,7 +21,10 @@ func (f *flow) match(packet []byte) (trace.Reply, bool) {
 		return trace.Reply{}, false
 	}
 	if r, quote, ok := trace.DecodeError(&ip); ok {
-		return r, f.matchQuote(&r, &quote)
+		if f.matchQuote(&r, &quote) {
+			return r, true
+		}
+		return trace.Reply{Probe: trace.Overheard}, r.Kind == trace.PortClosed && ip.Src == f.Target.WithZone("")
 	}
 	if ip.Protocol != f.protocol() {
 		return trace.Reply{}, false

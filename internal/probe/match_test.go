@@ -98,7 +98,7 @@ func FuzzMatch(f *testing.F) {
 		data = data[:min(len(data), 9000)]
 		report := errorReport{message: message{data: data, from: netip.AddrPortFrom(router, 0)}, icmpType: 11, probed: netip.AddrPortFrom(there, flow.Port)}
 		for _, packet := range [][]byte{data, expired(t, data), flow.rebuildError(report, 40000)} {
-			if r, ok := flow.match(packet); ok && (r.Probe < trace.Anonymous || r.Probe >= 5 || r.Kind == 0) {
+			if r, ok := flow.match(packet); ok && r.Probe != trace.Overheard && (r.Probe < trace.Anonymous || r.Probe >= 5 || r.Kind == 0) {
 				t.Fatalf("got %+v", r)
 			}
 		}

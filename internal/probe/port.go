@@ -76,15 +76,22 @@ func sourceFor(o Options) (netip.Addr, error) {
 	return local.Addr(), err
 }
 
-// localMTUBelow returns the largest MTU under size among this host's
-// interfaces, or zero. One of them is the way out, so stepping down through them
-// until a probe fits finds its MTU, without asking which it is.
-func localMTUBelow(size int) (mtu int) {
+// localMTUBelow guesses the MTU that a probe of some size did not fit: that of
+// the source's interface or, failing that, the largest under size, or zero.
+// Stepping down so until a probe fits finds the MTU of the way out.
+func localMTUBelow(size int, source netip.Addr) (mtu int) {
 	interfaces, _ := net.Interfaces()
 	for _, ifc := range interfaces {
-		if ifc.MTU < size {
-			mtu = max(mtu, ifc.MTU)
+		if ifc.MTU >= size {
+			continue
 		}
+		addrs, _ := ifc.Addrs()
+		for _, a := range addrs {
+			if subnet, ok := a.(*net.IPNet); ok && subnet.IP.Equal(source.AsSlice()) {
+				return ifc.MTU
+			}
+		}
+		mtu = max(mtu, ifc.MTU)
 	}
 	return mtu
 }

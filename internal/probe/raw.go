@@ -91,15 +91,14 @@ func (c *Conn) sendRaw(s sent, packet []byte) (time.Time, error) {
 	at, err := c.sendIPv4(packet)
 	// The kernel does not fragment a packet whose header we wrote.
 	for mtu := len(packet); errors.Is(err, unix.EMSGSIZE) && !c.DontFragment; {
-		mtu = localMTUBelow(mtu)
+		mtu = localMTUBelow(mtu, c.Source)
 		fragments, cutErr := layers.FragmentIPv4(packet, mtu)
 		if cutErr != nil {
 			break
 		}
-		for _, f := range fragments {
-			if at, err = c.sendIPv4(f); err != nil {
-				break
-			}
+		at, err = c.sendIPv4(fragments[0]) // which is the one that routers answer
+		for i := 1; i < len(fragments) && err == nil; i++ {
+			_, err = c.sendIPv4(fragments[i])
 		}
 	}
 	return at, err

@@ -82,7 +82,9 @@ func (t *tracer) acceptAnonymous(r Reply) {
 		return
 	}
 	wanted := t.missing(a.TTL) > 0
-	if !t.isEcho(a, v) && t.accept(a, r) {
+	if t.isEcho(a, v) {
+		a.echoed = true
+	} else if t.accept(a, r) {
 		a.anonymous, s.placed[v] = true, true
 		if wanted {
 			s.claimed++
@@ -91,10 +93,11 @@ func (t *tracer) acceptAnonymous(r Reply) {
 }
 
 // isEcho reports whether a reply from v, while a is the probe in question, is
-// more likely a duplicate of an earlier hop's than the sign of a loop.
+// more likely a duplicate of an earlier hop's than the sign of a loop or a NAT.
+// It is given the benefit of the doubt the second time.
 func (t *tracer) isEcho(a *attempt, v voice) bool {
 	spoke := func(b *attempt) bool { return b.anonymous && b.answer.From == v.from && b.answer.Kind == v.kind }
-	if v.kind != Expired || t.count(a.TTL, spoke) > 0 {
+	if v.kind != Expired || t.count(a.TTL, func(b *attempt) bool { return spoke(b) || b.echoed && b != a }) > 0 {
 		return false
 	}
 	return t.count(a.TTL-1, spoke) > 0 || t.strays.placed[v] && t.strays.unplaced()
@@ -106,8 +109,8 @@ func (t *tracer) rollCall() {
 	s := &t.strays
 	s.fresh, s.calling = false, true
 	for ttl := t.nextRow(); ttl <= t.last() && len(t.hops[ttl]) > 0; ttl++ {
-		nearEnd := t.end != 0 && ttl > t.farthest
-		if !s.unplaced() && !t.anonymousAt(ttl-1) && !nearEnd {
+		nearEnd := ttl == t.end || t.end != 0 && ttl > t.farthest && !t.endCertain()
+		if !s.unplaced() && !t.anonymousAt(ttl-1) && !t.anonymousAt(ttl) && !nearEnd {
 			continue
 		}
 		for t.mayOwnStray(ttl) && t.call(ttl) {
@@ -124,5 +127,5 @@ func (t *tracer) call(ttl int) bool {
 	a := t.send(ttl, true)
 	t.strays.called = a
 	defer func() { t.strays.called = nil }()
-	return t.await(func() bool { return !slices.Contains(t.flight, a) }) && (a.answered() || a.void)
+	return t.await(func() bool { return !slices.Contains(t.flight, a) }) && (a.answered() || a.void || a.echoed)
 }

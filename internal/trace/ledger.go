@@ -13,6 +13,7 @@ type attempt struct {
 	resend    bool // not one of its hop's first tries
 	void      bool // it was too big to get to its hop
 	anonymous bool // its answer did not name it
+	echoed    bool // it drew a reply that was taken for a duplicate
 	answer    Answer
 }
 

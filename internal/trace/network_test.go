@@ -22,6 +22,8 @@ type router struct {
 	loss      float64 // of its replies
 	copies    int     // of each reply, beyond the first
 	jitter    time.Duration
+	alias     int  // if set, it answers with this hop's address
+	serves    bool // the target's port is open
 
 	owed time.Time // when the limiter's bucket is full again
 }
@@ -81,7 +83,13 @@ func (p *path) Send(probe Probe) (time.Time, error) {
 	if at.anonymous {
 		r.Probe = Anonymous
 	}
-	if !p.privileged {
+	if at.alias != 0 {
+		r.From = hopAddr(at.alias)
+	}
+	if at.serves {
+		r.Kind = Answered
+	}
+	if !p.privileged || at.serves {
 		r.QuotedTTL = 0
 	}
 	if at.silent || !at.allow(p.now) || p.random.Float64() < at.loss {

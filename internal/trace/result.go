@@ -68,6 +68,7 @@ const (
 	NoteOtherAddress NoteKind = "other-address"
 	NoteResent       NoteKind = "resent"
 	NoteSilence      NoteKind = "silence"
+	NoteUncertain    NoteKind = "uncertain"
 )
 
 // A Note tells the user something that the rows alone do not.

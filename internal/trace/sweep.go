@@ -14,6 +14,11 @@ const (
 	sweepAhead = 2 * lookAhead
 	// sameBurst is how close two probes must be to meet a limiter in one state.
 	sameBurst = 30 * time.Millisecond
+	// lossProof is how many probes must go unanswered before that is put down to
+	// a silent hop, rather than to a lossy link before the target.
+	lossProof = 8
+	// maxOverheard bounds how long other programs' replies keep a trace going.
+	maxOverheard = 40
 )
 
 // sweeps counts the sweeps since the trace last made progress.
@@ -24,10 +29,10 @@ type sweeps struct {
 
 // progress is what sweeps are meant to change. It can change only so often, so
 // they come to an end.
-type progress struct{ farthest, end, missing, strays, placed int }
+type progress struct{ farthest, end, missing, strays, placed, overheard int }
 
 func (t *tracer) progress() progress {
-	p := progress{farthest: t.farthest, end: t.end, strays: len(t.strays.placed), placed: t.strays.claimed}
+	p := progress{farthest: t.farthest, end: t.end, strays: len(t.strays.placed), placed: t.strays.claimed, overheard: t.overheard}
 	if t.end != 0 {
 		p.missing = t.missing(t.end)
 	}
@@ -57,16 +62,18 @@ func (t *tracer) endCertain() bool {
 	if quoted := finals[0].answer.QuotedTTL; quoted != 0 && finals[0].TTL == t.end {
 		return quoted == 1 // anything more was left over
 	}
-	// A limiter that had tokens for these probes had them for the ones sent just
-	// before, which therefore did not get to it. Two make that no coincidence,
-	// and a resend makes it no run of losses.
 	before, witnesses := t.hops[t.end-1], 0
+	if finals[0].answer.Kind == Answered { // no error, so not limited
+		return finals[0].anonymous || len(before) >= lossProof
+	}
+	// A limiter that had tokens for these probes had them for the ones sent just
+	// before, which therefore did not get to it. Two make that no coincidence.
 	for _, a := range finals {
 		if slices.ContainsFunc(before, func(b *attempt) bool { return b.ID < a.ID && a.sent.Sub(b.sent) <= sameBurst }) {
 			witnesses++
 		}
 	}
-	return witnesses >= 2 && slices.ContainsFunc(before, func(b *attempt) bool { return b.resend })
+	return witnesses >= 2 && (finals[0].anonymous || len(before) >= lossProof)
 }
 
 // quickSweepNext reports whether the next sweep needs no rest. Into plain
@@ -110,6 +117,8 @@ func (t *tracer) sweep() {
 		probes := 1
 		if ttl == t.end {
 			probes = max(t.missing(ttl), 1)
+		} else if ttl == t.end-1 && !t.endCertain() {
+			probes = max(lossProof-len(t.hops[ttl]), 3)
 		}
 		for ; probes > 0 && t.await(t.clearToSend) && ttl <= t.last(); probes-- {
 			t.send(ttl, true)

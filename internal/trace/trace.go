@@ -38,8 +38,14 @@ type Network interface {
 // A ProbeID tells a trace's probes apart. They count up from zero.
 type ProbeID int
 
-// Anonymous is the [ProbeID] in a reply that fits several probes.
-const Anonymous ProbeID = -1
+// These stand for the [ProbeID] in a reply that names no probe.
+const (
+	// Anonymous is in a reply that fits several probes.
+	Anonymous ProbeID = -1
+	// Overheard is in an error that the target sent to another program. It shows
+	// that the target may only be out of tokens, so the trace waits for its turn.
+	Overheard ProbeID = -2
+)
 
 // maxProbes bounds a trace, whatever the path answers. It is over three times
 // the first tries of the largest trace, and lets a ProbeID travel in 16 bits.

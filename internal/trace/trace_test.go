@@ -47,6 +47,8 @@ func TestScenarios(t *testing.T) {
 		{"duplicates", 4, set(func(r *router) { r.copies, r.jitter = 2, 10*ms }, 1, 2, 3, 4), "1 2 3 4: arrived", 35 * ms, 72},
 		{"one short quote", 5, set(anonymous, 3), "1 2 3 4 5: arrived", 300 * ms, 72},
 		{"only short quotes", 4, set(anonymous, 1, 2, 3, 4), "1 2 3 4: arrived", 500 * ms, 72},
+		{"short quotes from behind a NAT", 4, func(p *path) { set(anonymous, 2, 3)(p); p.hop(3).alias = 2 }, "1 2 2 4: arrived", 500 * ms, 72},
+		{"an open port behind silence", 4, func(p *path) { set(silent, 2, 3)(p); *p.hop(4) = router{link: 800 * ms, anonymous: true, serves: true} }, "1 *** *** 4: arrived", 10000 * ms, 100},
 		{"a loop", 4, func(p *path) { p.loopTo = 3 }, "1 2 3 4 3 4: loop", 50 * ms, 72},
 	} {
 		for _, privileged := range []bool{false, true} {
@@ -81,6 +83,20 @@ func TestFlagsAreObeyed(t *testing.T) {
 				t.Fatalf("%s: probe %d left %v after the one before", flag, i, gap)
 			}
 		}
+	}
+}
+
+func TestLossBeforeTheTargetRarelyMovesIt(t *testing.T) {
+	p, moved := newPath(5, 20*ms), 0
+	p.hop(5).loss = 0.5
+	for run := range 1000 {
+		p.privileged = run%2 == 0
+		if got := p.trace(func(c *Config) { c.Queries = 1 + run%3 }); len(got.Hops) != 5 {
+			moved++
+		}
+	}
+	if moved > 10 {
+		t.Errorf("the target was at another hop in %d of 1000 runs", moved)
 	}
 }
 

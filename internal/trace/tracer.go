@@ -26,12 +26,13 @@ type tracer struct {
 	net   Network
 	onHop func(Hop)
 
-	flight   []*attempt // the probes still awaited
-	lastSent time.Time
-	sweeps   sweeps
-	strays   strays
-	rows     []Hop // those handed to onHop
-	err      error // ends the trace
+	flight    []*attempt // the probes still awaited
+	lastSent  time.Time
+	sweeps    sweeps
+	strays    strays
+	overheard int   // how many [Overheard] replies have come
+	rows      []Hop // those handed to onHop
+	err       error // ends the trace
 
 	now, alarm time.Time // see passed
 }
@@ -129,9 +130,12 @@ func (t *tracer) receive(deadline time.Time) bool {
 		return false
 	}
 	before := t.progress()
-	if r.Probe == Anonymous {
+	switch {
+	case r.Probe == Anonymous:
 		t.acceptAnonymous(r)
-	} else if int(r.Probe) < len(t.attempts) {
+	case r.Probe == Overheard:
+		t.overheard = min(t.overheard+1, maxOverheard)
+	case int(r.Probe) < len(t.attempts):
 		t.accept(t.attempts[r.Probe], r)
 	}
 	if t.progress() != before {
@@ -191,8 +195,10 @@ func (t *tracer) finish() Result {
 	case r.Stop == StopSilence && last == t.MaxHops:
 		r.Stop = StopMaxHops
 	case r.Stop == StopSilence:
-		r.note(NoteSilence, t.farthest+1, "no answer from hops %d to %d; other probes (-I, -T) may get further, and a longer wait (-w 5) shows a host that is down as !H",
+		r.note(NoteSilence, t.farthest+1, "no answer from hops %d to %d: a firewall (try -I or -T), a host that is down (try -w 5), or one whose ICMP other traces use up",
 			t.farthest+1, t.sweepReach())
+	case t.end != 0 && !t.endCertain():
+		r.note(NoteUncertain, t.end, "the path may end before hop %d: the silence before it may be the same host losing or limiting its replies", t.end)
 	case t.end != 0 && t.rows[len(t.rows)-1].find(func(a *Answer) bool { return a.Resent }) != nil:
 		r.note(NoteResent, t.end, "hop %d left some probes unanswered, so others stand in for them; most hosts limit their ICMP rate", t.end)
 	}
