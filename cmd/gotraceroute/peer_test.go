@@ -53,6 +53,7 @@ func TestAnnotationsAreTraceroutes(t *testing.T) {
 		// Replies from dst take a way round.
 		l := lab.Chain(3).Path("dst", "x1", "x2", "x3", "x4", "r1")
 		l.Node("dst").Route(l.Link("src", "r1").Prefix(m.family), "x1")
+		l.Node("x1").Route(l.Link("src", "r1").Prefix(m.family), "x2")
 		l.Link("r2", "r3").MTU = 1400
 		labtest.Start(m, l)
 		m.wantSameAsTraceroute(l, "-n --back dst")
@@ -120,10 +121,10 @@ func TestProbesOnTheWire(t *testing.T) {
 
 func TestFirewallMarkChoosesTheRoute(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(1).Path("src", "m1", "m2", "r1"))
+	l := labtest.Start(t, lab.Chain(1).Path("src", "m1", "r1"))
 	labtest.Run(t, l.Node("src"), "ip rule add fwmark 7 table 7")
 	labtest.Run(t, l.Node("src"), "ip route add default table 7 via", l.Node("m1").Addr(lab.IPv4).String())
 	m := mode{t, lab.IPv4, lab.Root, ""}
 	m.trace(l, "dst").want("r1 dst", trace.StopArrived)
-	m.trace(l, "--fwmark 7 dst").want("m1 m2 r1 dst", trace.StopArrived)
+	m.trace(l, "--fwmark 7 dst").want("m1 r1 dst", trace.StopArrived)
 }

@@ -20,7 +20,7 @@ func (f *flow) match(packet []byte) (trace.Reply, bool) {
 	if ip.Protocol == layers.IPProtocolICMPv4 && layers.Checksum(ip.LayerPayload()) != 0 {
 		return trace.Reply{}, false
 	}
-	if r, quote, ok := trace.DecodeError(&ip); ok {
+	if r, quote, ok := trace.DecodeError(ip.Src, ip.TTL, ip.Protocol, ip.LayerPayload()); ok {
 		if f.matchQuote(&r, &quote) {
 			return r, true
 		}

@@ -100,22 +100,23 @@ func (r *Reply) Mark() string {
 	return marks[r.Code]
 }
 
-// DecodeError reads an ICMP error of either version as a reply to the datagram
-// that it quotes. It reports false for any other packet, and for errors that say
-// nothing about the path. The reply keeps no part of ip's bytes; the quote does.
-func DecodeError(ip *layers.Datagram) (r Reply, quote layers.Quote, ok bool) {
-	r = Reply{Probe: Anonymous, From: ip.Src, TTL: ip.TTL, Protocol: ip.Protocol}
+// DecodeError reads an ICMP error of either version, the payload of a packet that
+// came with some TTL, as a reply to the datagram that it quotes. It reports false
+// for any other payload, and for errors that say nothing about the path. The reply
+// keeps no part of the message's bytes; the quote does.
+func DecodeError(from netip.Addr, ttl uint8, p layers.IPProtocol, message []byte) (r Reply, quote layers.Quote, ok bool) {
+	r = Reply{Probe: Anonymous, From: from, TTL: ttl, Protocol: p}
 	var quoted, extensions []byte
-	switch ip.Protocol {
+	switch p {
 	case layers.IPProtocolICMPv4:
 		var m layers.ICMPv4
-		if m.DecodeFromBytes(ip.LayerPayload(), gopacket.NilDecodeFeedback) == nil {
+		if m.DecodeFromBytes(message, gopacket.NilDecodeFeedback) == nil {
 			r.Kind, r.Type, r.Code, r.MTU = kind4(&m), uint8(m.Type), m.Code, m.MTU()
 			quoted, extensions = m.Split()
 		}
 	case layers.IPProtocolICMPv6:
 		var m layers.ICMPv6
-		if m.DecodeFromBytes(ip.LayerPayload(), gopacket.NilDecodeFeedback) == nil {
+		if m.DecodeFromBytes(message, gopacket.NilDecodeFeedback) == nil {
 			r.Kind, r.Type, r.Code, r.MTU = kind6(&m), uint8(m.Type), m.Code, m.MTU()
 			quoted, extensions = m.Split()
 		}
