@@ -15,7 +15,7 @@ import (
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute") }
+func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "pcapdv") }
 
 var consoleBlock = regexp.MustCompile("(?s)```console\n(.*?)```")
 

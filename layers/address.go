@@ -22,3 +22,18 @@ func addressFlow(src, dst netip.Addr) gopacket.Flow {
 func portFlow(kind gopacket.EndpointType, src, dst uint16) gopacket.Flow {
 	return gopacket.NewFlow(kind, be.AppendUint16(nil, src), be.AppendUint16(nil, dst))
 }
+
+// paddedAddr returns the address of size bytes that starts with b.
+func paddedAddr(b []byte, size int) netip.Addr {
+	var full [16]byte
+	copy(full[:], b)
+	a, _ := netip.AddrFromSlice(full[:size])
+	return a
+}
+
+func appendAddrs(b []byte, addrs ...netip.Addr) []byte {
+	for _, a := range addrs {
+		b = append(b, a.AsSlice()...)
+	}
+	return b
+}

@@ -92,3 +92,10 @@ func seal(message []byte, at int) uint16 {
 	be.PutUint16(message[at:], c)
 	return c
 }
+
+// ChecksumOffloaded reports whether a transport checksum was left for the network card
+// to finish, as it is in a capture at the sender: it then covers only the
+// pseudo-header and, under segmentation offload, perhaps not even its length.
+func ChecksumOffloaded(checksum uint16, src, dst netip.Addr, p IPProtocol, length int) bool {
+	return checksum == fold(pseudoSum(src, dst, p, length)) || checksum == fold(pseudoSum(src, dst, p, 0))
+}

@@ -17,17 +17,27 @@
 //
 // # Formats
 //
+//	linux_sll.go       Linux cooked captures
+//	ppp.go             PPP and PPPoE                 RFC 1661, 2516
+//	cisco_hdlc.go      Cisco HDLC                    RFC 1547
+//	frame_relay.go     Frame Relay                   RFC 2427
+//	mpls.go, gre.go    MPLS and GRE                  RFC 3032, 2784, 2890
+//	arp.go             ARP                           RFC 826
 //	ipv4.go            IPv4                          RFC 791
 //	ipv6.go            IPv6                          RFC 8200
 //	ipv6_extension.go  its extension headers         RFC 8200, 2675, 4302, 8754
 //	datagram.go        either version, as one type
 //	option.go          IP and TCP options
 //	fragment.go        fragmentation                 RFC 791, 8200
+//	reassembly.go      and its reverse
 //	udp.go, tcp.go     UDP and TCP headers           RFC 768, 9293
 //	icmpv4.go          ICMP                          RFC 792, 1191
 //	icmpv6.go          ICMPv6                        RFC 4443
+//	icmp_query.go      timestamps, masks, routers    RFC 792, 950, 1256
+//	icmp_discovery.go  neighbour discovery           RFC 4861, 4191, 8106, 8781
+//	multicast.go       IGMP and MLD                  RFC 3376, 3810
 //	icmp_quote.go      the datagram an error quotes
 //	icmp_extension.go  what follows the quote        RFC 4884
-//	icmp_object.go     MPLS labels, interfaces       RFC 4950, 5837
+//	icmp_object.go     MPLS labels, interfaces       RFC 4950, 5837, 8335
 //	checksum.go        the Internet checksum         RFC 1071
 package layers

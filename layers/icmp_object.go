@@ -14,6 +14,7 @@ type ICMPObjectClass uint8
 const (
 	ICMPObjectMPLS      ICMPObjectClass = 1 // RFC 4950
 	ICMPObjectInterface ICMPObjectClass = 2 // RFC 5837
+	ICMPObjectProbed    ICMPObjectClass = 3 // RFC 8335
 )
 
 // An ICMPObject is one object of [ICMPExtensions] (RFC 4884, section 8).
@@ -21,21 +22,6 @@ type ICMPObject struct {
 	Class ICMPObjectClass
 	CType uint8
 	Data  []byte
-}
-
-const mplsEntryLen = 4
-
-// An MPLSLabel is one entry of a label stack (RFC 3032, section 2.1).
-type MPLSLabel struct {
-	Label         uint32
-	TrafficClass  uint8 // once called Exp
-	BottomOfStack bool
-	TTL           uint8
-}
-
-func mplsLabel(b []byte) MPLSLabel {
-	w := be.Uint32(b)
-	return MPLSLabel{w >> 12, uint8(w >> 9 & 7), w>>8&1 != 0, uint8(w)}
 }
 
 // MPLS returns the label stack that the packet arrived with (RFC 4950, section 3).
@@ -115,6 +101,24 @@ func (o ICMPObject) Interface() (InterfaceInfo, error) {
 	}
 	if o.CType&interfaceHasMTU != 0 {
 		info.MTU = r.uint32()
+	}
+	return info, r.err(gopacket.NilDecodeFeedback, what)
+}
+
+// Probed returns the interface that an extended echo request asks about, by one
+// of name, index and address (RFC 8335, section 2.1).
+func (o ICMPObject) Probed() (info InterfaceInfo, err error) {
+	const what, byName, byIndex, byAddr = "interface identification object", 1, 2, 3
+	r := reader{b: o.Data}
+	switch {
+	case o.Class == ICMPObjectProbed && o.CType == byName:
+		info.Name = string(bytes.TrimRight(o.Data, "\x00"))
+	case o.Class == ICMPObjectProbed && o.CType == byIndex:
+		info.Index = r.uint32()
+	case o.Class == ICMPObjectProbed && o.CType == byAddr:
+		info.Addr, _ = netip.AddrFromSlice(r.bytes(int(uint8(r.uint32() >> 8))))
+	default:
+		return info, malformed(what, "class %d, type %d", o.Class, o.CType)
 	}
 	return info, r.err(gopacket.NilDecodeFeedback, what)
 }

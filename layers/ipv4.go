@@ -59,6 +59,19 @@ func (ip *IPv4) NetworkFlow() gopacket.Flow { return addressFlow(ip.Src, ip.Dst)
 // IsFragment reports whether the payload is only part of a datagram's.
 func (ip *IPv4) IsFragment() bool { return ip.MoreFragments || ip.FragmentOffset != 0 }
 
+// FinalDestination returns where the packet is bound, if a source route option
+// says that Dst is only a stop on the way. Upper layers' checksums cover this one.
+func (ip *IPv4) FinalDestination() (netip.Addr, bool) {
+	const loose, strict = 131, 137
+	for o := range ip.Options.All() {
+		// The pointer, which comes first, counts from one at the option's type.
+		if n := len(o.Data); (o.Type == loose || o.Type == strict) && n%4 == 1 && n > 1 && int(o.Data[0]) < n {
+			return addr4(o.Data[n-4:]), true
+		}
+	}
+	return netip.Addr{}, false
+}
+
 // DecodeFromBytes implements [gopacket.DecodingLayer].
 func (ip *IPv4) DecodeFromBytes(data []byte, df gopacket.DecodeFeedback) error {
 	const what = "IPv4 header"

@@ -156,6 +156,17 @@ func (h *IPv6Routing) Addresses() iter.Seq[netip.Addr] {
 	}
 }
 
+// FinalDestination returns where the packet is bound, if that is not the
+// destination in its IPv6 header. Upper layers' checksums cover this one.
+func (h *IPv6Routing) FinalDestination() (final netip.Addr, ok bool) {
+	for final = range h.Addresses() {
+		if h.RoutingType == routingSegments { // listed backwards
+			break
+		}
+	}
+	return final, final.IsValid() && h.SegmentsLeft > 0
+}
+
 // IPv6Fragment is the Fragment header (RFC 8200, section 4.5).
 type IPv6Fragment struct {
 	span

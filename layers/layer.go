@@ -67,6 +67,18 @@ func pad(b []byte, n int) []byte {
 	return append(b, make([]byte, (n-len(b)%n)%n)...)
 }
 
+// appendFixed appends field, cut or padded with zeros to n bytes.
+func appendFixed(b, field []byte, n int) []byte {
+	return append(append(b, field[:min(len(field), n)]...), make([]byte, max(n-len(field), 0))...)
+}
+
+func appendUint16s(b []byte, words ...uint16) []byte {
+	for _, w := range words {
+		b = be.AppendUint16(b, w)
+	}
+	return b
+}
+
 // flag returns mask if set is true, and zero otherwise.
 func flag[T ~uint8 | ~uint16 | ~uint32](set bool, mask T) T {
 	if set {

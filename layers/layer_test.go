@@ -21,6 +21,7 @@ func TestMain(m *testing.M) { testenv.Seeded(m) }
 var (
 	src4, dst4 = netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("198.51.100.2")
 	src6, dst6 = netip.MustParseAddr("2001:db8::1"), netip.MustParseAddr("2001:db8::2")
+	someMAC    = []byte{2, 0, 0, 0, 0, 1}
 )
 
 // unhex decodes hexadecimal with any spacing.
@@ -77,6 +78,25 @@ var specimens = []specimen{
 	{&ICMPv4{Type: ICMPv4Unreachable, Code: 4, Checksum: 0xf783, Rest: 1400}, "0304 f783 0000 0578"},
 	{&ICMPv6{Type: ICMPv6PacketTooBig, Checksum: 0xbeef, Rest: 1280}, "0200 beef 00000500"},
 	{&ICMPExtensions{Checksum: 0xbeef, Objects: []ICMPObject{{ICMPObjectMPLS, 1, []byte{0, 1, 1, 1}}}}, "2000 beef 0008 0101 00010101"},
+	{&LinuxSLL{PacketType: 4, HardwareType: 1, AddrLen: 6, Addr: someMAC, Protocol: 0x86dd}, "0004 0001 0006 020000000001 0000 86dd"},
+	{&LinuxSLL2{PacketType: 4, HardwareType: 1, AddrLen: 6, Addr: someMAC, Protocol: 0x86dd, Interface: 7}, "86dd 0000 00000007 0001 04 06 020000000001 0000"},
+	{&PPP{Framed: true, Protocol: 0x57}, "ff03 0057"},
+	{&PPPoE{Version: 1, Type: 1, Code: 0xa7, SessionID: 17}, "11a7 0011 0000"},
+	{&CiscoHDLC{Address: 0x8f, Protocol: 0x8035}, "8f00 8035"},
+	{&FrameRelay{DLCI: 302, FECN: true, Protocol: 0x86dd}, "48e9 86dd"},
+	{&FrameRelay{DLCI: 16, Command: true, BECN: true, DiscardEligible: true, NLPID: NLPIDIPv4}, "0607 03cc"},
+	{&FrameRelay{DLCI: 102, NLPID: NLPIDSNAP, OUI: 0x0080c2, Protocol: 7}, "1861 0300 80 0080c2 0007"},
+	{&MPLS{MPLSLabel: MPLSLabel{Label: 29, TrafficClass: 6, BottomOfStack: true, TTL: 255}}, "0001ddff"},
+	{&GRE{Flags: GREChecksum | GREKey | GRESeq, Protocol: 0x0800, Checksum: 0xbeef, Key: 40, Seq: 9}, "b000 0800 beef 0000 00000028 00000009"},
+	{&GRE{Flags: GREKey | GREAck | 1, Protocol: 0x880b, Key: 5, Ack: 3}, "2081 880b 00000005 00000003"},
+	{&GRE{Flags: GRERouting, Protocol: 0x0800, Routing: unhex("08000004 c0000201 00000000")}, "4000 0800 0000 0000 08000004 c0000201 00000000"},
+	{&ARP{HardwareType: 1, Protocol: 0x0800, Operation: 2, SenderHardware: someMAC, SenderProtocol: src4.AsSlice(), TargetHardware: someMAC, TargetProtocol: dst4.AsSlice()},
+		"0001 0800 0604 0002 020000000001 c0000201 020000000001 c6336402"},
+	{&IGMP{Type: 0x16, Checksum: 0xbeef, Membership: Membership{Version: 2, Group: dst4}}, "1600 beef c6336402"},
+	{&IGMP{Type: 0x11, Membership: Membership{Version: 3, MaxResponse: 100, Group: dst4, Flags: 2, Interval: 125, Sources: []netip.Addr{src4}}},
+		"1164 0000 c6336402 027d 0001 c0000201"},
+	{&IGMP{Type: 0x22, Membership: Membership{Version: 3, Records: []GroupRecord{{4, dst4, []netip.Addr{src4}, []byte{1, 2, 3, 4}}}}},
+		"2200 0000 0000 0001 0401 0001 c6336402 c0000201 01020304"},
 }
 
 var sameFields = cmp.Options{
@@ -157,21 +177,23 @@ func FuzzDecode(f *testing.F) {
 func lookInto(l format) {
 	switch l := l.(type) {
 	case *IPv4:
-		for range l.Options.All() {
-		}
+		l.FinalDestination()
 	case *IPv6Destination:
 		for range l.Options.All() {
 		}
 	case *IPv6Routing:
-		for range l.Addresses() {
-		}
+		l.FinalDestination()
 	case *ICMPv4:
 		l.Split()
+		_, _ = l.Routers()
 	case *ICMPv6:
 		l.Split()
+		_, _ = l.NeighborDiscovery()
+		_, _ = l.Membership()
 	case *ICMPExtensions:
 		for _, o := range l.Objects {
 			_, _ = o.MPLS()
+			_, _ = o.Probed()
 			_, _ = o.Interface()
 		}
 	}

@@ -1,6 +1,9 @@
 package layers
 
-import "github.com/google/gopacket"
+import (
+	"github.com/google/gopacket"
+	gp "github.com/google/gopacket/layers"
+)
 
 // The layer types that gopacket lacks. Their numbers come from the range that
 // gopacket leaves to other packages, and never change.
@@ -8,7 +11,17 @@ var (
 	LayerTypeDatagram       = register[Datagram](1700, "Datagram")
 	LayerTypeQuote          = register[Quote](1701, "Quote")
 	LayerTypeICMPExtensions = register[ICMPExtensions](1702, "ICMPExtensions")
+	LayerTypeLinuxSLL2      = register[LinuxSLL2](1703, "LinuxSLL2")
+	LayerTypeCiscoHDLC      = register[CiscoHDLC](1704, "CiscoHDLC")
+	LayerTypeFrameRelay     = register[FrameRelay](1705, "FrameRelay")
 )
+
+// Gopacket has no decoders for these link types. Its own for SLL2 would be number
+// 276, which its eight bits cannot hold: start from [LayerTypeLinuxSLL2] instead.
+func init() {
+	gp.LinkTypeMetadata[gp.LinkTypeC_HDLC] = gp.EnumMetadata{DecodeWith: LayerTypeCiscoHDLC, Name: "CiscoHDLC"}
+	gp.LinkTypeMetadata[gp.LinkTypeFRelay] = gp.EnumMetadata{DecodeWith: LayerTypeFrameRelay, Name: "FrameRelay"}
+}
 
 // decodable is a pointer to a layer that can decode itself.
 type decodable[T any] interface {
@@ -31,4 +44,12 @@ func register[T any, P decodable[T]](number int, name string) gopacket.LayerType
 		return nil
 	}
 	return gopacket.RegisterLayerType(number, gopacket.LayerTypeMetadata{Name: name, Decoder: gopacket.DecodeFunc(decode)})
+}
+
+// etherLayerType returns the layer type that follows a header which names t.
+func etherLayerType(t gp.EthernetType) gopacket.LayerType {
+	if next := t.LayerType(); next != gopacket.LayerTypeZero {
+		return next
+	}
+	return gopacket.LayerTypePayload
 }

@@ -33,6 +33,7 @@ func (r *reader) fixed(n int) []byte {
 var zeros [16]byte
 
 func (r *reader) uint8() uint8       { return r.fixed(1)[0] }
+func (r *reader) uint16() uint16     { return be.Uint16(r.fixed(2)) }
 func (r *reader) uint32() uint32     { return be.Uint32(r.fixed(4)) }
 func (r *reader) addr4() netip.Addr  { return addr4(r.fixed(4)) }
 func (r *reader) addr16() netip.Addr { return addr16(r.fixed(16)) }
@@ -45,4 +46,25 @@ func (r *reader) err(df gopacket.DecodeFeedback, what string) error {
 		return truncated(df, what, r.pos, len(r.b))
 	}
 	return nil
+}
+
+// rest returns all that has not been read.
+func (r *reader) rest() []byte { return r.bytes(r.left()) }
+
+func (r *reader) left() int { return max(len(r.b)-r.pos, 0) }
+
+// addrs reads up to n addresses of size bytes each, as far as the message goes.
+func (r *reader) addrs(list []netip.Addr, n, size int) []netip.Addr {
+	for ; n > 0 && !r.short(); n-- {
+		if a, ok := netip.AddrFromSlice(r.bytes(size)); ok {
+			list = append(list, a)
+		}
+	}
+	return list
+}
+
+// header gives what has been read to s as its contents, and the rest as its payload.
+func (r *reader) header(s *span, df gopacket.DecodeFeedback, what string) error {
+	*s = split(r.b, min(r.pos, len(r.b)))
+	return r.err(df, what)
 }

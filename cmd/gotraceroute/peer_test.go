@@ -17,6 +17,7 @@ import (
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace"
+	"github.com/hopkit/hopkit/pcaptest"
 )
 
 // These tests are judged by Debian's traceroute, tshark and tcpdump.
@@ -87,6 +88,9 @@ func TestTsharkOpensTheCapture(t *testing.T) {
 		if got := tshark(m.T, file, filter, pick(m, "ip.src", "ipv6.src")); !slices.Equal(got, want) {
 			m.Errorf("got %q, want %q", got, want)
 		}
+		c := pcaptest.Load(m, file)
+		c.Expect("icmp.type == 11 || icmpv6.type == 3").All("udp.dstport == 33434 || tcp.dstport == 80")
+		c.Forbid("_ws.malformed || frame.warning")
 		if says := strings.Contains(testenv.Output(m, "capinfos", "-k", file), "Reconstructed"); says != (m.priv != lab.Root) {
 			m.Errorf("the file says that it is reconstructed: %v", says)
 		}

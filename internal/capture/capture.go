@@ -1,27 +1,65 @@
 // Package capture reads and writes packet captures.
 //
-// It stands in for gopacket's pcapgo, whose link types are eight bits wide.
+// It stands in for gopacket's pcapgo, whose link types are eight bits wide, and
+// which takes a cut-off file for a whole one.
 package capture
 
-import "time"
+import (
+	"strconv"
+	"time"
+)
 
-// A LinkType says what header a captured frame starts with. The numbers are
-// those of tcpdump.org's registry.
+// A LinkType says what header a captured frame starts with.
 type LinkType uint16
 
-// LinkRaw frames start with an IPv4 or an IPv6 header.
-const LinkRaw LinkType = 101
+// Link types, from tcpdump.org's registry.
+const (
+	LinkNull       LinkType = 0
+	LinkEthernet   LinkType = 1
+	LinkPPP        LinkType = 9
+	LinkRawBSD     LinkType = 12 // older writers put their system's own number for LinkRaw
+	LinkRawOpenBSD LinkType = 14
+	LinkPPPSerial  LinkType = 50
+	LinkPPPoE      LinkType = 51
+	LinkRaw        LinkType = 101
+	LinkCiscoHDLC  LinkType = 104
+	LinkFrameRelay LinkType = 107
+	LinkLoop       LinkType = 108
+	LinkSLL        LinkType = 113
+	LinkPPPWithDir LinkType = 204
+	LinkMPLS       LinkType = 219
+	LinkIPv4       LinkType = 228
+	LinkIPv6       LinkType = 229
+	LinkSLL2       LinkType = 276
+)
+
+// foreignLinks names the common link types that hopkit does not decode.
+var foreignLinks = map[LinkType]string{
+	6: "Token Ring", 10: "FDDI", 100: "ATM", 105: "802.11", 117: "pflog", 119: "802.11 Prism", 123: "SunATM",
+	127: "802.11 radiotap", 178: "Juniper Ethernet", 187: "Bluetooth", 189: "USB", 192: "PPI", 195: "802.15.4", 197: "ERF",
+	201: "Bluetooth", 220: "USB", 227: "CAN", 239: "NFLOG", 249: "USB", 252: "exported PDU", 253: "netlink", 258: "PKTAP",
+}
+
+func (t LinkType) String() string {
+	s := "link type " + strconv.Itoa(int(t))
+	if name, ok := foreignLinks[t]; ok {
+		s += " (" + name + ")"
+	}
+	return s
+}
 
 // An Interface is where packets were captured.
 type Interface struct {
 	LinkType LinkType
 	Name     string
+	Index    int // among the interfaces of its section of a pcapng file, or -1
 }
 
 // A Packet is one captured frame.
 type Packet struct {
 	Interface *Interface
-	Time      time.Time
+	Time      time.Time // zero if the file gives none
 	Data      []byte
 	Length    int // on the wire, which may be more than was captured
+	Comments  []string
 }

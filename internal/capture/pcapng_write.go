@@ -1,26 +1,9 @@
 package capture
 
 import (
-	"encoding/binary"
 	"io"
 	"math"
 )
-
-// Block types and option codes of pcapng (draft-ietf-opsawg-pcapng).
-const (
-	blockSection   = 0x0a0d0d0a
-	blockInterface = 1
-	blockEnhanced  = 6
-
-	byteOrderMagic = 0x1a2b3c4d
-
-	optEnd        = 0
-	optComment    = 1
-	optName       = 2 // of an interface
-	optResolution = 9 // of an interface's timestamps
-)
-
-var le = binary.LittleEndian
 
 // A Writer writes a pcapng file. Each block is one Write, so the file is whole
 // after every packet.
@@ -41,7 +24,7 @@ func NewWriter(w io.Writer, comment string) (*Writer, error) {
 
 // Write appends a packet, after a description of its interface if that is new.
 func (w *Writer) Write(p Packet) error {
-	id, err := w.describe(p.Interface)
+	id, err := w.Describe(p.Interface)
 	if err != nil {
 		return err
 	}
@@ -52,10 +35,19 @@ func (w *Writer) Write(p Packet) error {
 	b := le.AppendUint32(w.begin(blockEnhanced), id)
 	b = le.AppendUint32(le.AppendUint32(b, uint32(stamp>>32)), uint32(stamp))
 	b = le.AppendUint32(le.AppendUint32(b, uint32(len(p.Data))), uint32(max(p.Length, len(p.Data))))
-	return w.end(padded(append(b, p.Data...)))
+	b = padded(append(b, p.Data...))
+	for _, comment := range p.Comments {
+		b = appendOption(b, optComment, comment)
+	}
+	if len(p.Comments) > 0 {
+		b = endOptions(b)
+	}
+	return w.end(b)
 }
 
-func (w *Writer) describe(ifc *Interface) (uint32, error) {
+// Describe describes an interface, unless it has been, and returns its number.
+// Some readers refuse a file that has none, even if it has no packets either.
+func (w *Writer) Describe(ifc *Interface) (uint32, error) {
 	id, known := w.interfaces[ifc]
 	if known {
 		return id, nil

@@ -24,7 +24,7 @@ func NewRecorder(file io.WriteCloser, comment string) *Recorder {
 	r := &Recorder{file: file, raw: Interface{LinkType: LinkRaw}}
 	r.w, r.err = NewWriter(file, comment)
 	if r.err == nil {
-		_, r.err = r.w.describe(&r.raw)
+		_, r.err = r.w.Describe(&r.raw)
 	}
 	return r
 }

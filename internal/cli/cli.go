@@ -9,9 +9,11 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/hopkit/hopkit/internal/escape"
 )
@@ -56,7 +58,11 @@ func Run(root *cobra.Command) int {
 	}
 	exit := exitError{ExitFailure, err}
 	errors.As(err, &exit)
-	if exit.err != nil {
+	if several, ok := exit.err.(interface{ Unwrap() []error }); ok && strings.Contains(err.Error(), "\n") {
+		for _, err := range several.Unwrap() {
+			Warn(root, err.Error())
+		}
+	} else if exit.err != nil {
 		Warn(root, err.Error())
 	}
 	return exit.code
@@ -82,6 +88,9 @@ func Create(path string) (io.WriteCloser, error) {
 	}
 	return os.Create(path)
 }
+
+// IsTerminal reports whether f is a terminal that understands escape sequences.
+func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb" }
 
 type keepOpen struct{ io.Writer }
 

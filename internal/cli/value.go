@@ -41,3 +41,12 @@ func Range[T ~int | ~uint8 | ~uint16 | ~uint32](p *T, lo, hi T) pflag.Value {
 	}
 	return Parsed(p, parse, strconv.FormatInt(int64(*p), 10))
 }
+
+// Repeated returns a flag that appends to p what parse makes of each argument.
+func Repeated[T any](p *[]T, parse func(string) (T, error)) pflag.Value {
+	return &value{set: func(s string) error {
+		v, err := parse(s)
+		*p = append(*p, v)
+		return err
+	}}
+}

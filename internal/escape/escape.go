@@ -58,3 +58,20 @@ func appendJSONEscape(b []byte, r rune) []byte {
 	}
 	return b
 }
+
+// AppendJSON appends text as a JSON string that is safe to show on a terminal.
+// Bytes that are not UTF-8 become U+FFFD.
+func AppendJSON(b, text []byte) []byte {
+	b = append(b, '"')
+	for _, r := range string(text) {
+		switch {
+		case r == '"' || r == '\\':
+			b = append(b, '\\', byte(r))
+		case strconv.IsPrint(r):
+			b = utf8.AppendRune(b, r)
+		default:
+			b = appendJSONEscape(b, r)
+		}
+	}
+	return append(b, '"')
+}

@@ -22,7 +22,7 @@ func FuzzEscape(f *testing.F) {
 		if err := WriteJSON(&line, s); err != nil {
 			t.Fatal(err)
 		}
-		for _, out := range []string{Terminal(s), strings.TrimSuffix(line.String(), "\n")} {
+		for _, out := range []string{Terminal(s), string(AppendJSON(nil, []byte(s))), strings.TrimSuffix(line.String(), "\n")} {
 			if !utf8.ValidString(out) || strings.ContainsFunc(out, func(r rune) bool { return !strconv.IsPrint(r) }) {
 				t.Fatalf("%q is not plain text", out)
 			}

@@ -95,3 +95,18 @@ var Root = sync.OnceValue(func() string {
 	}
 	return dir
 })
+
+// SamplesEnv is the variable that [Samples] reads.
+const SamplesEnv = "HOPKIT_SAMPLES"
+
+// Samples returns the directory of other projects' captures and topologies, which
+// HOPKIT_SAMPLES names. They are no part of the source tree, so without it the test
+// is skipped, even under HOPKIT_NO_SKIP.
+func Samples(t testing.TB) string {
+	t.Helper()
+	dir := os.Getenv(SamplesEnv)
+	if dir == "" {
+		t.Skip("HOPKIT_SAMPLES does not name the public samples")
+	}
+	return dir
+}

@@ -12,6 +12,7 @@ import (
 
 // Trace is the JSON form of a trace. Scripts rely on its keys.
 type Trace struct {
+	Source  netip.Addr   `json:"source,omitzero"`
 	Target  string       `json:"target"`
 	Address netip.Addr   `json:"address"`
 	Reached bool         `json:"reached"`
@@ -68,7 +69,7 @@ type jsonFormat struct {
 }
 
 func (f *jsonFormat) Begin(h Heading) error {
-	f.trace = Trace{Target: h.Target, Address: h.Address, Hops: []Hop{}}
+	f.trace = Trace{Source: h.Source, Target: h.Target, Address: h.Address, Hops: []Hop{}}
 	return nil
 }
 

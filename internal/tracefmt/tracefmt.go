@@ -11,7 +11,8 @@ import (
 
 // A Heading says what is being traced.
 type Heading struct {
-	Target  string // as the user gave it
+	Source  netip.Addr // set if the trace is not this host's
+	Target  string     // as the user gave it
 	Address netip.Addr
 	MaxHops int
 	Size    int

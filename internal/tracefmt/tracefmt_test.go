@@ -29,7 +29,7 @@ func TestFormats(t *testing.T) {
 			`{"ttl":2,"probes":[{},{"from":"198.18.3.2","rtt_ms":0.41,"icmp_type":3,"icmp_code":3}]}]}` + "\n",
 	} {
 		var got strings.Builder
-		if err := Write(New(&got, style, labels, nil), Heading{"web.lab", target, 30, 60}, result); err != nil || got.String() != want {
+		if err := Write(New(&got, style, labels, nil), Heading{Target: "web.lab", Address: target, MaxHops: 30, Size: 60}, result); err != nil || got.String() != want {
 			t.Errorf("%v\ngot:\n%swant:\n%s", err, &got, want)
 		}
 	}

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"path/filepath"
+	"regexp"
+	"slices"
+)
+
+// ourOwn matches the fields that Wireshark does not have.
+var ourOwn = regexp.MustCompile(`^(frame\.warning|tcp\.options\.sack_[lr]e_raw)$`)
+
+// An exception is a known difference from tshark 4.0.
+type exception struct{ files, fields, values *regexp.Regexp }
+
+// except takes regular expressions for whole file names, fields, and "ours|theirs".
+func except(files, fields, values string) exception {
+	whole := func(pattern string) *regexp.Regexp { return regexp.MustCompile("^(" + pattern + ")$") }
+	return exception{whole(files), whole(fields), whole(values)}
+}
+
+func excused(path, field, values string) bool {
+	return slices.ContainsFunc(exceptions, func(e exception) bool {
+		return e.files.MatchString(filepath.Base(path)) && e.fields.MatchString(field) && e.values.MatchString(values)
+	})
+}
+
+var exceptions = []exception{
+	// tshark calls a checksum that was left to the network card bad. We call it
+	// unverified; TestChecksums shows that we still find the bad ones.
+	except(".*", `(ip|udp|tcp)\.checksum\.status`, `([12],)*2\|([012],)*0`),
+
+	// tshark numbers custom blocks as frames, and takes a packet without a time
+	// for one from 1970.
+	except(`[bl]e_test(018|102|202)\.pcapng`, `frame\.number`, ".*"),
+	except(`[bl]e_test(016|018|10.|20.)\.pcapng`, `frame\.time_(relative|delta)`, ".*"),
+	// tshark takes a later section's interface names from the first section.
+	except(`[bl]e_test20.\.pcapng`, `frame\.interface_name`, ".*"),
+	// One timestamp is in the year 586524, beyond our 64 bits of nanoseconds.
+	except(`pcapng-example\.pcapng`, `frame\.time.*`, ".*"),
+
+	// What follows "end of list" is padding (RFC 9293, section 3.2).
+	except(".*", `tcp\.option_kind`, `(.*,)?0\|(.*,)?0(,0)+`),
+	// Of an option that the snap length cuts, we show nothing.
+	except(`snapped\.pcap`, `tcp\.option(_kind|_len|s|s\..*)`, ".*"),
+	// tshark leaves this out of the quote in an ICMPv4 error, though not ICMPv6's.
+	except(".*", `tcp\.seq_raw`, `\d+\|`),
+	// tshark repeats the mark for each fragment that overlaps.
+	except(".*", `ip(v6)?\.fragment\.overlap`, `1\|1(,1)+`),
+	// tshark counts four bytes beyond the UDP length as payload.
+	except(`ip6_fragments\.pcap`, `udp\.payload`, `\w+\|\w+`),
+	// An extended echo request has exactly one object (RFC 8335, section 2).
+	except(`icmp6-rfc8335\.pcap`, `icmp\.ext\.(length|class|ctype)`, `\d+\|\d+,\d+`),
+	// tshark shows the name, but gives the field no value.
+	except(".*", `icmp\.int_info\.name`, `.+\|`),
+	// The prefix length code is invalid. We still show the prefix.
+	except(`icmpv6-ra-pref64\.pcap`, `icmpv6\.opt\.pref64\.prefix`, `.+\|`),
+}

@@ -1,0 +1,37 @@
+package main
+
+import (
+	"cmp"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hopkit/hopkit/internal/retrace"
+	"github.com/hopkit/hopkit/internal/tracefmt"
+)
+
+func tracesCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "traces FILE",
+		Short:   "Rebuild the traceroutes in a capture",
+		Example: "  pcapdv traces incident.pcap\n  pcapdv traces --json incident.pcap",
+		Args:    oneFile,
+	}
+	style := tracefmt.Style{Extensions: true}
+	cmd.Flags().BoolVar(&style.JSON, "json", false, "print a line of JSON for each, as gotraceroute does")
+	options := dissectFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		player, found := newPlayer(cmd, options), false
+		format := tracefmt.New(player.Progress.Beside(os.Stdout), style, tracefmt.NoLabels, player.Warn)
+		finder := retrace.NewFinder(func(t retrace.Trace) error {
+			found = true
+			return tracefmt.Write(format, t.Heading, t.Result)
+		})
+		err := cmp.Or(player.PlayFile(args[0], finder.See), finder.Finish())
+		if err == nil && !found {
+			player.Warn("no traceroute is in the capture; it must hold the probes, not only their replies")
+		}
+		return err
+	}
+	return cmd
+}

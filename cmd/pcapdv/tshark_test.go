@@ -1,0 +1,144 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/hopkit/hopkit/internal/dissect"
+	"github.com/hopkit/hopkit/internal/testenv"
+)
+
+// tsharkFields is the names of all the fields that tshark has.
+var tsharkFields struct {
+	sync.Once
+	names map[string]bool
+}
+
+// sharedFields returns the fields that both programs have. Of a protocol, -e prints
+// only a label, so those are compared through filters.
+func sharedFields(t *testing.T) (shared []string) {
+	testenv.Need(t, "tshark")
+	tsharkFields.Do(func() {
+		tsharkFields.names = map[string]bool{}
+		for line := range strings.Lines(testenv.Output(t, "tshark", "-G", "fields")) {
+			tsharkFields.names[strings.TrimSpace(strings.Split(line, "\t")[2])] = true
+		}
+	})
+	for _, f := range dissect.Fields() {
+		if f.Kind != dissect.KindProtocol && f.Name != "_ws.malformed" && tsharkFields.names[f.Name] {
+			shared = append(shared, f.Name)
+		}
+	}
+	return shared
+}
+
+// A field that tshark lacks is most likely misspelt.
+func TestFieldNamesAreWiresharks(t *testing.T) {
+	t.Parallel()
+	sharedFields(t)
+	for _, f := range dissect.Fields() {
+		if tsharkFields.names[f.Name] == ourOwn.MatchString(f.Name) {
+			t.Errorf("%s: tshark has it: %v", f.Name, tsharkFields.names[f.Name])
+		}
+	}
+}
+
+// forEachSample runs a subtest for each capture of our own, and each public one.
+func forEachSample(t *testing.T, test func(t *testing.T, path string)) {
+	t.Parallel()
+	run := func(t *testing.T, pattern string) {
+		paths, _ := filepath.Glob(pattern)
+		if len(paths) == 0 {
+			t.Fatalf("nothing matches %s", pattern)
+		}
+		for _, path := range paths {
+			t.Run(filepath.Base(path), func(t *testing.T) {
+				t.Parallel()
+				test(t, path)
+			})
+		}
+	}
+	t.Run("ours", func(t *testing.T) { run(t, filepath.Join(testenv.Root(), "testdata/pcap/*.pcap*")) })
+	t.Run("public", func(t *testing.T) { run(t, filepath.Join(testenv.Samples(t), "captures/*/*.pcap*")) })
+}
+
+// rows splits the output of -e into frames, and those into fields.
+func rows(output string) (table [][]string) {
+	for line := range strings.Lines(output) {
+		table = append(table, strings.Split(strings.TrimSuffix(line, "\n"), "\t"))
+	}
+	return table
+}
+
+func dashE(fields []string) (args []string) {
+	for _, name := range fields {
+		args = append(args, "-e", name)
+	}
+	return args
+}
+
+// tshark returns fields of the packets in a file, without the pcapng blocks of
+// other kinds that it takes for frames.
+func tshark(t *testing.T, path string, fields []string, options ...string) [][]string {
+	args := append([]string{"-n", "-r", path, "-Y", "frame.encap_type", "-T", "fields"}, options...)
+	return rows(testenv.Output(t, "tshark", append(args, dashE(fields)...)...))
+}
+
+func compareFields(t *testing.T, path string, fields []string, ours, theirs [][]string) {
+	if len(ours) != len(theirs) {
+		t.Fatalf("we see %d frames, and tshark %d", len(ours), len(theirs))
+	}
+	for column, name := range fields {
+		for frame := range ours {
+			if a, b := ours[frame][column], theirs[frame][column]; a != b && !excused(path, name, a+"|"+b) {
+				t.Errorf("frame %d, %s: we say %.80q, and tshark %.80q", frame+1, name, a, b)
+				break
+			}
+		}
+	}
+}
+
+func TestFieldsAgreeWithTshark(t *testing.T) {
+	forEachSample(t, func(t *testing.T, path string) {
+		fields := sharedFields(t)
+		ours := rows(testenv.Output(t, "pcapdv", append(dashE(fields), "--checksums", path)...))
+		compareFields(t, path, fields, ours, tshark(t, path, fields, "-o", "ip.check_checksum:true", "-o", "udp.check_checksum:true", "-o", "tcp.check_checksum:true"))
+	})
+}
+
+var filters = []string{
+	"ip", "ipv6", "icmp", "icmpv6", "igmp", "udp", "tcp", "dns", "mdns", "arp", "vlan", "mpls", "gre", "ah", "llc", "ppp", "chdlc", "fr", "sll",
+	"ipv6.fraghdr || ipv6.routing or ipv6.hopopts", "ip and ipv6", "not ip && !ipv6", "tcp or udp and ip.ttl < 64", "(tcp or udp) and ip.ttl lt 64",
+	"ip.addr == 10.0.0.0/8", "ip.addr != 10.0.0.0/8", "ip.addr === 10.0.0.0/8", "ip.addr !== 10.0.0.0/8", "!(ip.src == 192.168.0.0/16)",
+	"ip.dst > 224.0.0.0", "ip.dst <= 10.0.0.0/8", "ipv6.dst == ff02::/16", "ipv6.src eq ::1", "ip.src == ip.dst", "udp.srcport > udp.dstport",
+	"udp.port in {53, 67..68, 33434 .. 33534}", "tcp.port not in {80, 443}", "ip.src in {10.0.0.0/8, 192.168.0.0/16}", "ip.ttl#2 == 1", "ip.proto#1 == 47",
+	"tcp.flags.syn", "tcp.flags.syn == 1 && tcp.flags.ack == 0", "ip.flags.df == True", "tcp.flags & 0x05", "tcp.flags & 0x12 == 0x12", "ip.id == 0x0000", "ip.ttl == 0100",
+	"eth.dst == ff:ff:ff:ff:ff:ff", "eth.dst[0:3] == 01:00:5e", "eth.dst[0] & 1", "ip.src[0-1] == c0:a8", "eth.src[-1] == 01",
+	`dns.qry.name contains "google"`, `dns.qry.name matches "^WWW\\."`, `dns.qry.name == "www.google-analytics.com"`, `frame contains "HTTP/1.1"`, "udp.payload contains 00:01:00:01",
+	"frame.time_delta > 1.5", `frame.time >= "2015-01-01 00:00:00"`, "icmp.pref_level < 0", "tcp.len > 0 && tcp.seq == 1",
+}
+
+// Starting tshark takes a while, so the samples are joined into one file first.
+func TestFiltersAgreeWithTshark(t *testing.T) {
+	t.Parallel()
+	paths, _ := filepath.Glob(filepath.Join(testenv.Root(), "testdata/pcap/*.pcap*"))
+	if dir := os.Getenv(testenv.SamplesEnv); dir != "" {
+		public, _ := filepath.Glob(filepath.Join(dir, "captures/*/*.pcap*"))
+		paths = append(paths, slices.DeleteFunc(public, func(path string) bool { return excused(path, "frame.time_delta", "") })...)
+	}
+	joined := filepath.Join(t.TempDir(), "joined.pcapng")
+	testenv.Output(t, "pcapdv", append([]string{"-w", joined}, paths...)...)
+	for _, filter := range filters {
+		ours := testenv.Output(t, "pcapdv", "-e", "frame.number", "-Y", filter, joined)
+		theirs := testenv.Output(t, "tshark", "-n", "-r", joined, "-T", "fields", "-e", "frame.number", "-Y", filter)
+		if ours != theirs {
+			t.Errorf("%s (-tshark +ours):\n%.500s", filter, cmp.Diff(strings.Fields(theirs), strings.Fields(ours)))
+		}
+	}
+}

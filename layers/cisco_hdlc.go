@@ -1,0 +1,35 @@
+package layers
+
+import (
+	"github.com/google/gopacket"
+	gp "github.com/google/gopacket/layers"
+)
+
+// CiscoHDLC is the default header on Cisco's serial links (RFC 1547, section 4.3.1).
+type CiscoHDLC struct {
+	span
+	Address  uint8 // 0x0f, or 0x8f for broadcast
+	Control  uint8
+	Protocol gp.EthernetType
+}
+
+// LayerType implements [gopacket.Layer].
+func (*CiscoHDLC) LayerType() gopacket.LayerType { return LayerTypeCiscoHDLC }
+
+// CanDecode implements [gopacket.DecodingLayer].
+func (*CiscoHDLC) CanDecode() gopacket.LayerClass { return LayerTypeCiscoHDLC }
+
+// NextLayerType implements [gopacket.DecodingLayer].
+func (h *CiscoHDLC) NextLayerType() gopacket.LayerType { return etherLayerType(h.Protocol) }
+
+// DecodeFromBytes implements [gopacket.DecodingLayer].
+func (h *CiscoHDLC) DecodeFromBytes(data []byte, df gopacket.DecodeFeedback) error {
+	r := reader{b: data}
+	*h = CiscoHDLC{Address: r.uint8(), Control: r.uint8(), Protocol: gp.EthernetType(r.uint16())}
+	return r.header(&h.span, df, "Cisco HDLC header")
+}
+
+// SerializeTo implements [gopacket.SerializableLayer].
+func (h *CiscoHDLC) SerializeTo(b gopacket.SerializeBuffer, _ gopacket.SerializeOptions) error {
+	return prepend(b, be.AppendUint16([]byte{h.Address, h.Control}, uint16(h.Protocol)))
+}
