@@ -22,19 +22,20 @@ import (
 
 type stack = []gopacket.SerializableLayer
 
-// mixedPacket returns a frame between two of 4,096 hosts: half IPv4 and half IPv6,
+// mixedPacket returns a frame of one of some conversations: half IPv4 and half IPv6,
 // and 50% TCP, 30% UDP, 5% DNS, 10% echo and 5% ICMP errors.
-func mixedPacket(b *testing.B, random *rand.Rand) []byte {
-	v6 := random.IntN(2) == 0
+func mixedPacket(b *testing.B, random *rand.Rand, conversations uint64) []byte {
+	ends := rand.New(rand.NewPCG(random.Uint64N(conversations), 1))
+	v6 := ends.IntN(2) == 0
 	host := func() netip.Addr {
-		n := random.IntN(4096)
+		n := ends.IntN(4096)
 		if v6 {
 			return netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 0, byte(n >> 8), 12: 0xab, byte(n), 0, 1})
 		}
 		return netip.AddrFrom4([4]byte{198, 18, byte(n >> 8), byte(n)})
 	}
 	ip := &layers.Datagram{Src: host(), Dst: host(), TTL: 64, Protocol: layers.IPProtocolUDP}
-	port, data := uint16(32768+random.IntN(28000)), gopacket.Payload(make([]byte, random.IntN(200)))
+	port, data := uint16(32768+ends.IntN(28000)), gopacket.Payload(make([]byte, random.IntN(200)))
 	icmp := func(v4Type layers.ICMPv4Type, v6Type layers.ICMPv6Type, rest uint32) gopacket.SerializableLayer {
 		if ip.Protocol = layers.IPProtocolICMPv4; !v6 {
 			return &layers.ICMPv4{Type: v4Type, Rest: rest}
@@ -81,18 +82,19 @@ func writeCapture(b *testing.B, next func(n int) []byte) string {
 	return file.Name()
 }
 
-func mixedCapture(b *testing.B, packets int) string {
+func mixedCapture(b *testing.B, packets int, conversations uint64) string {
 	random := rand.New(rand.NewPCG(1, 1))
 	return writeCapture(b, func(n int) []byte {
 		if n == packets {
 			return nil
 		}
-		return mixedPacket(b, random)
+		return mixedPacket(b, random, conversations)
 	})
 }
 
 func BenchmarkDecode(b *testing.B) {
-	file := mixedCapture(b, size(1_000_000, 1000))
+	// With many more conversations tcpdump slows down badly, which would flatter us.
+	file := mixedCapture(b, size(1_000_000, 1000), 1000)
 	const query = "-Y udp.dstport==9000||icmp.type==11 -e frame.number -e ip.src -e ipv6.src -e udp.srcport"
 	for _, c := range []struct {
 		name         string
@@ -111,7 +113,7 @@ func BenchmarkDecode(b *testing.B) {
 }
 
 func BenchmarkDecodeMemory(b *testing.B) {
-	file := mixedCapture(b, size(10_000_000, 1000))
+	file := mixedCapture(b, size(10_000_000, 1000), 1_000_000)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(command("pcapdv", file).peakMB(b), "MB-lines")
 	b.ReportMetric(command("pcapdv -e tcp.stream -e udp.stream", file).peakMB(b), "MB-streams")

@@ -56,8 +56,9 @@ func scratchClone(t *testing.T) string {
 	return dir
 }
 
-// measured finds the times that differ from run to run, in quoted text.
-var measured = regexp.MustCompile(`\d+\\\.\d{3}( ms)|("rtt_ms":)[\d\\.]+`)
+// measured finds what differs from run to run, or when the captures are made
+// again, in quoted text: times and echo identifiers.
+var measured = regexp.MustCompile(`\d+\\\.(?:\d{6}|\d{3}( ms))|("rtt_ms":|, id )[\d\\.]+`)
 
 // pattern matches an example's output. A line of three dots stands for any lines.
 func pattern(want string) *regexp.Regexp {

@@ -5,7 +5,6 @@ package main
 import (
 	"bufio"
 	"encoding/json"
-	"flag"
 	"fmt"
 	"net/netip"
 	"os"
@@ -21,28 +20,9 @@ import (
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/tracefmt"
-	"github.com/hopkit/hopkit/pcaptest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m, "pcapdv", "gotraceroute") }
-
-var remake = flag.Bool("remake", false, "replace the captures in testdata/pcap with those that the tests make")
-
-// keep saves a file in testdata/pcap, under -remake.
-func keep(t *testing.T, name string, data []byte) {
-	if *remake {
-		labtest.Must(t, os.WriteFile(filepath.Join(testenv.Root(), "testdata/pcap", name), data, 0o644))
-	}
-}
-
-// sample stops a capture that is one of those in testdata/pcap, and loads it.
-func sample(t *testing.T, name string, tap *labtest.Tap) pcaptest.Frames {
-	path := tap.Stop()
-	data, err := os.ReadFile(path)
-	labtest.Must(t, err)
-	keep(t, name, data)
-	return pcaptest.Load(t, path)
-}
 
 // noChatter is a capture filter against the listener reports of a link that is new.
 const noChatter = "not ip6 multicast"
@@ -55,7 +35,7 @@ func TestSamplePing(t *testing.T) {
 	labtest.Run(t, src, "ping -4 -c2 -i0.01 dst")
 	labtest.Spawn(t, src, lab.Root, "ping -4 -c1 -t1 dst").Wait()
 
-	c := sample(t, "ping.pcap", tap)
+	c := tap.Sample("ping.pcap")
 	c.InOrder("arp.opcode == 1", "arp.opcode == 2", "icmp.type == 8", "icmp.type == 0")
 	c.Count(2, "icmp.type == 0").Values("icmp.seq", "1", "2")
 	c.Expect("icmp.type == 11").Values("ip.src", "198.18.1.2,198.18.1.1")
@@ -74,7 +54,7 @@ func TestSampleFragmentsAndOptions(t *testing.T) {
 	labtest.Run(t, src, "ping -4 -c1 -R dst")
 	labtest.Run(t, src, "ping -4 -c1 -T tsandaddr dst")
 
-	c := sample(t, "fragments.pcap", tap)
+	c := tap.Sample("fragments.pcap")
 	c.Count(2, "icmp && ip.fragment").All("ip.reassembled.length == 1608 && icmp.checksum.status == 1")
 	c.Count(2, "icmpv6 && ipv6.fragment").Values("icmpv6.type", "128", "129")
 	c.Expect("icmpv6.type == 2").Values("icmpv6.mtu", "1280")
@@ -94,7 +74,7 @@ func TestSampleCookedAndSnapped(t *testing.T) {
 	labtest.Must(t, src.Do(func() error { return askOverTCP(server) }))
 
 	for name, tap := range map[string]*labtest.Tap{"any.pcap": cooked, "snapped.pcap": snapped} {
-		c := sample(t, name, tap)
+		c := tap.Sample(name)
 		c.InOrder("udp.dstport == 53", "udp.srcport == 53", "icmp.type == 11", "tcp.flags == 0x12")
 		c.Forbid("_ws.malformed || frame.warning") // veth leaves every checksum unfinished
 		if name == "any.pcap" {
@@ -116,7 +96,7 @@ func TestSampleDiscovery(t *testing.T) {
 		out, _ := exec.Command("pcapdv", tap.Path()).Output() // the file may end in mid-packet
 		return strings.Contains(string(out), "IGMPv3") && strings.Contains(string(out), "listener report")
 	})
-	c := sample(t, "discovery.pcap", tap)
+	c := tap.Sample("discovery.pcap")
 	c.InOrder("icmpv6.nd.ns.target_address == 2001:db8:1::2", "icmpv6.nd.na.flag.s == 1", "icmpv6.type == 129")
 	c.Expect("igmp.maddr == 239.1.2.3").All("ip.opt.ra == 0")
 }
@@ -127,7 +107,7 @@ func TestSampleTraceroute(t *testing.T) {
 	l.Node("r2").Filter(lab.Silent()...)
 	tap := labtest.Tcpdump(t, labtest.Start(t, l).Node("src"), "eth0", noChatter)
 	labtest.Run(t, l.Node("src"), "traceroute -n -w1 -q2 -m5 dst")
-	sample(t, "traceroute.pcap", tap).Count(4, "icmp.type == 11")
+	tap.Sample("traceroute.pcap").Count(4, "icmp.type == 11")
 }
 
 // paths returns the nodes on each trace in a capture, and how it ended.

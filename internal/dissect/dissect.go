@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/hopkit/hopkit/internal/capture"
@@ -156,7 +157,9 @@ func (d *Dissector) decode(p Protocol, data []byte) {
 		}
 		at, dec := len(f.Layers), pool.decoders[pool.used]
 		pool.used++
-		f.Layers = append(f.Layers, Layer{p, d.quoted, nil, data, dec})
+		f.Layers = slices.Grow(f.Layers, 1)[:at+1]
+		l := &f.Layers[at] // filled in place: copying a literal here is a tenth of the whole run
+		l.Protocol, l.Quoted, l.data, l.decoder = p, d.quoted, data, dec
 
 		this := p
 		var err error

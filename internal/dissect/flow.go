@@ -8,7 +8,7 @@ import (
 
 // maxFlows is how many other conversations must begin before an idle one may be
 // forgotten. If it then goes on, it counts as a new stream.
-const maxFlows = 1 << 15
+const maxFlows = 1 << 14
 
 // flows remembers conversations, in two generations.
 type flows struct {

@@ -33,11 +33,17 @@ func appendWord(b []byte, w uint32, n int) []byte {
 	return binary.LittleEndian.AppendUint32(b, w)[:len(b)+n]
 }
 
+// smalls is triples without the leading zeros, and with the length in the top byte.
+var smalls = func() (t [1000]uint32) {
+	for n, digits := range triples {
+		zeros := min(bits.TrailingZeros32(digits&0x0f0f0f)/8, 2)
+		t[n] = digits>>(8*zeros) | uint32(3-zeros)<<24
+	}
+	return t
+}()
+
 // appendSmall appends a number under 1000.
-func appendSmall(b []byte, n uint64) []byte {
-	zeros := min(bits.TrailingZeros32(triples[n]&0x0f0f0f)/8, 2)
-	return appendWord(b, triples[n]>>(8*zeros), 3-zeros)
-}
+func appendSmall(b []byte, n uint64) []byte { return appendWord(b, smalls[n], int(smalls[n]>>24)) }
 
 func appendUint(b []byte, n uint64) []byte {
 	switch {

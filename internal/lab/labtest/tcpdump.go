@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/testenv"
+	"github.com/hopkit/hopkit/pcaptest"
 )
 
 // A Tap is tcpdump, running in a node.
@@ -54,3 +56,21 @@ func (tap *Tap) Stop() string {
 
 // Path returns the capture's file, which grows until the capture is stopped.
 func (tap *Tap) Path() string { return tap.path }
+
+// Sample stops a capture that stands for a file in testdata/pcap, and loads it.
+func (tap *Tap) Sample(name string) pcaptest.Frames {
+	t := tap.process.t
+	t.Helper()
+	data, err := os.ReadFile(tap.Stop())
+	Must(t, err)
+	Keep(t, name, data)
+	return pcaptest.Load(t, tap.path)
+}
+
+// Keep replaces a file in testdata/pcap, if HOPKIT_REMAKE is set.
+func Keep(t testing.TB, name string, data []byte) {
+	t.Helper()
+	if os.Getenv("HOPKIT_REMAKE") != "" {
+		Must(t, os.WriteFile(filepath.Join(testenv.Root(), "testdata/pcap", name), data, 0o644))
+	}
+}
