@@ -18,7 +18,7 @@ import (
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "pcapdv") }
+func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "pcapdv", "tunnel6in4") }
 
 // size returns full or, under -short, small.
 func size(full, small int) int {

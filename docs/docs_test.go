@@ -15,7 +15,7 @@ import (
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "pcapdv") }
+func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "pcapdv", "tunnel6in4") }
 
 var consoleBlock = regexp.MustCompile("(?s)```console\n(.*?)```")
 
@@ -42,6 +42,20 @@ func TestExamples(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// The recipe's output depends on timing, so it is no console block.
+func TestTunnelRecipe(t *testing.T) {
+	t.Parallel()
+	labtest.NeedTUN(t)
+	text, err := os.ReadFile("tunnel6in4.md")
+	labtest.Must(t, err)
+	_, recipe, _ := strings.Cut(string(text), "```sh\n")
+	recipe, _, _ = strings.Cut(recipe, "```")
+	host := labtest.Start(t, lab.Chain(0)).Node("src")
+	if out := labtest.Run(t, host, "sh -ec", "mount -t tmpfs none /run\n"+recipe); !strings.Contains(out, " 1 received") {
+		t.Error(out)
 	}
 }
 

@@ -23,6 +23,7 @@ type Datagram struct {
 	Length         int    // of the whole packet on the wire
 	FragmentOffset uint16 // in units of eight bytes
 	MoreFragments  bool
+	authenticated  bool // an AH was stepped over
 }
 
 // LayerType implements [gopacket.Layer].
@@ -96,6 +97,7 @@ func (d *Datagram) extensionLen(df gopacket.DecodeFeedback) (int, error) {
 		return len(s.contents), err
 	case IPProtocolAH:
 		var h AH
+		d.authenticated = true
 		err := h.DecodeFromBytes(d.payload, df)
 		return len(h.contents), err
 	case IPProtocolFragment:

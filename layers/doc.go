@@ -40,4 +40,10 @@
 //	icmp_extension.go  what follows the quote        RFC 4884
 //	icmp_object.go     MPLS labels, interfaces       RFC 4950, 5837, 8335
 //	checksum.go        the Internet checksum         RFC 1071
+//
+// # Tunnels
+//
+//	tunnel.go          IPv6 in IPv4, with ECN        RFC 4213, 6040
+//	tunnel_icmp.go     the errors it reads and sends RFC 4213, 4443
+//	tcp_mss.go         MSS clamping
 package layers

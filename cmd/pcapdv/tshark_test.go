@@ -65,7 +65,9 @@ func forEachSample(t *testing.T, test func(t *testing.T, path string)) {
 		}
 	}
 	t.Run("ours", func(t *testing.T) { run(t, filepath.Join(testenv.Root(), "testdata/pcap/*.pcap*")) })
-	t.Run("public", func(t *testing.T) { run(t, filepath.Join(testenv.Samples(t), "captures/*/*.pcap*")) })
+	if !testing.Short() {
+		t.Run("public", func(t *testing.T) { run(t, filepath.Join(testenv.Samples(t), "captures/*/*.pcap*")) })
+	}
 }
 
 // rows splits the output of -e into frames, and those into fields.
@@ -134,7 +136,10 @@ func TestFiltersAgreeWithTshark(t *testing.T) {
 	}
 	joined := filepath.Join(t.TempDir(), "joined.pcapng")
 	testenv.Output(t, "pcapdv", append([]string{"-w", joined}, paths...)...)
-	for _, filter := range filters {
+	for i, filter := range filters {
+		if testing.Short() && i%10 != 0 {
+			continue
+		}
 		ours := testenv.Output(t, "pcapdv", "-e", "frame.number", "-Y", filter, joined)
 		theirs := testenv.Output(t, "tshark", "-n", "-r", joined, "-T", "fields", "-e", "frame.number", "-Y", filter)
 		if ours != theirs {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/testenv"
+	"github.com/hopkit/hopkit/internal/tun"
 )
 
 // patience is how long a test waits for what should happen at once. It only
@@ -53,6 +54,16 @@ func Start(t testing.TB, l *lab.Lab) *lab.Lab {
 	Must(t, err)
 	t.Cleanup(func() { Must(t, l.Close()) })
 	return l
+}
+
+// NeedTUN skips a test unless it can make TUN devices.
+func NeedTUN(t testing.TB) {
+	t.Helper()
+	f, err := os.OpenFile(tun.Path, os.O_RDWR, 0)
+	if err != nil {
+		testenv.Skip(t, err.Error())
+	}
+	f.Close()
 }
 
 // Must ends the test if err is not nil.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"syscall"
 	"testing"
 
@@ -18,6 +19,7 @@ import (
 type Tap struct {
 	process *Process
 	path    string
+	early   int // packets that came before the filter was set, and will never be saved
 }
 
 // Tcpdump starts a capture on a device, which may be "any". More arguments, such as
@@ -27,28 +29,31 @@ func Tcpdump(t testing.TB, n *lab.Node, device string, args ...string) *Tap {
 	path := filepath.Join(t.TempDir(), "capture.pcap")
 	p := Spawn(t, n, lab.Root, "tcpdump -n -U --immediate-mode -B 16384 -s 9300 -Z root -i "+device, append([]string{"-w", path}, args...)...)
 	p.Await("listening on")
-	return &Tap{p, path}
+	tap := &Tap{process: p, path: path}
+	tap.early = tap.backlog()
+	return tap
 }
 
 var tapCounts = regexp.MustCompile(`(\d+) packets? captured, (\d+) packets? received by filter`)
+
+// backlog asks tcpdump how many more packets the kernel has given it than it has saved.
+func (tap *Tap) backlog() int {
+	p := tap.process
+	p.t.Helper()
+	counts := func() [][]string { return tapCounts.FindAllStringSubmatch(p.Stderr.String(), -1) }
+	asked := len(counts())
+	Must(p.t, p.Signal(syscall.SIGUSR1))
+	Await(p.t, "tcpdump's counts", func() bool { return len(counts()) > asked })
+	saved, _ := strconv.Atoi(counts()[asked][1])
+	given, _ := strconv.Atoi(counts()[asked][2])
+	return given - saved
+}
 
 // Stop ends the capture once every packet so far is in its file, and returns its path.
 func (tap *Tap) Stop() string {
 	p := tap.process
 	p.t.Helper()
-	asked := 0
-	Await(p.t, "tcpdump to catch up", func() bool {
-		counts := tapCounts.FindAllStringSubmatch(p.Stderr.String(), -1)
-		if len(counts) < asked {
-			return false
-		}
-		if asked > 0 && counts[asked-1][1] == counts[asked-1][2] {
-			return true
-		}
-		asked++
-		Must(p.t, p.Signal(syscall.SIGUSR1))
-		return false
-	})
+	Await(p.t, "tcpdump to catch up", func() bool { return tap.backlog() <= tap.early })
 	Must(p.t, p.Signal(os.Interrupt))
 	p.Output()
 	return tap.path

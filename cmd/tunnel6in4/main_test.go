@@ -1,0 +1,224 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/gopacket"
+
+	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/layers"
+)
+
+func TestMain(m *testing.M) { labtest.Main(m, "tunnel6in4", "gotraceroute") }
+
+// The addresses of the islands' network.
+const (
+	a4, b4     = "198.18.2.1", "198.18.4.2"
+	a6, b6     = "2001:db8:ff::1", "2001:db8:ff::2"
+	h1, h2     = "2001:db8:1::1", "2001:db8:5::2"
+	metricsAt  = "127.0.0.1:9641"
+	onlyNeeded = lab.NetAdmin | lab.NetRaw
+)
+
+// islands are two IPv6 networks with IPv4 between them: h1 - a - r1 - r2 - b - h2.
+type islands struct {
+	*testing.T
+	*lab.Lab
+	h1, a, r1, r2, b, h2 *lab.Node
+}
+
+// newIslands starts the network, after any changes to it.
+func newIslands(t *testing.T, changes ...func(islands)) islands {
+	t.Parallel()
+	labtest.NeedTUN(t)
+	l := new(lab.Lab).Path("h1", "a", "r1", "r2", "b", "h2")
+	l.Link("h1", "a").Only, l.Link("b", "h2").Only = lab.IPv6, lab.IPv6
+	l.Link("a", "r1").Only, l.Link("r1", "r2").Only, l.Link("r2", "b").Only = lab.IPv4, lab.IPv4, lab.IPv4
+	n := islands{t, l, l.Node("h1"), l.Node("a"), l.Node("r1"), l.Node("r2"), l.Node("b"), l.Node("h2")}
+	for _, change := range changes {
+		change(n)
+	}
+	labtest.Start(t, l)
+	return n
+}
+
+func narrow(mtu int) func(islands) { return func(n islands) { n.Link("r1", "r2").MTU = mtu } }
+
+// An end is a running tunnel6in4.
+type end struct {
+	*labtest.Process
+	n    islands
+	node *lab.Node
+}
+
+func (n islands) start(node *lab.Node, line string, args ...string) end {
+	n.Helper()
+	p := labtest.Spawn(n, node, onlyNeeded, "tunnel6in4 "+line, args...)
+	p.Await(" is up ")
+	return end{p, n, node}
+}
+
+func (n islands) startA(args ...string) end {
+	n.Helper()
+	return n.start(n.a, "--name six --remote "+b4+" --address "+a6+"/64 --route ::/0 --metrics "+metricsAt, args...)
+}
+
+func (n islands) startB(args ...string) end {
+	n.Helper()
+	return n.start(n.b, "--name six --remote "+a4+" --address "+b6+"/64 --route ::/0 --metrics "+metricsAt, args...)
+}
+
+func (n islands) startBoth(args ...string) (a, b end) { return n.startA(args...), n.startB(args...) }
+
+func (n islands) run(node *lab.Node, line string, args ...string) string {
+	n.Helper()
+	return labtest.Run(n, node, line, args...)
+}
+
+// ping sends one echo, and returns what ping said and whether it was answered.
+func (n islands) ping(from *lab.Node, args string) (string, bool) {
+	p := labtest.Spawn(n, from, lab.Root, "ping -n -c 1 -W 1 "+args)
+	code := p.Wait()
+	return p.Stdout.String() + p.Stderr.String(), code == 0
+}
+
+// reaches pings until there is an answer.
+func (n islands) reaches(from *lab.Node, args string) {
+	n.Helper()
+	labtest.Await(n, "an answer to ping "+args, func() bool { _, ok := n.ping(from, args); return ok })
+}
+
+// pingSays pings until ping prints some text.
+func (n islands) pingSays(from *lab.Node, args, text string) {
+	n.Helper()
+	labtest.Await(n, "ping to say "+text, func() bool { said, _ := n.ping(from, args); return strings.Contains(said, text) })
+}
+
+// opened returns what open makes inside a node, and closes it after the test.
+func opened[C io.Closer](t testing.TB, node *lab.Node, open func() (C, error)) (c C) {
+	t.Helper()
+	labtest.Must(t, node.Do(func() (err error) { c, err = open(); return err }))
+	t.Cleanup(func() { c.Close() })
+	return c
+}
+
+// transfer sends random bytes over TCP, and compares their hashes at both ends.
+func (n islands) transfer(from, to *lab.Node, address string, size int64, prepare ...func(*net.TCPConn)) {
+	n.Helper()
+	deadline := time.Now().Add(2 * time.Minute)
+	listener := opened(n, to, func() (net.Listener, error) { return net.Listen("tcp", "["+address+"]:0") })
+	out := opened(n, from, func() (net.Conn, error) { return net.Dial("tcp", listener.Addr().String()) })
+	in, err := listener.Accept()
+	labtest.Must(n, err)
+	defer in.Close()
+	for _, p := range prepare {
+		p(out.(*net.TCPConn))
+	}
+	labtest.Must(n, in.SetDeadline(deadline))
+	sent, got := sha256.New(), sha256.New()
+	done := make(chan error)
+	go func() {
+		_, err := io.CopyN(io.MultiWriter(sent, out), rand.NewChaCha8([32]byte{}), size)
+		done <- err
+	}()
+	_, err = io.CopyN(got, in, size)
+	labtest.Must(n, err)
+	if labtest.Must(n, <-done); !bytes.Equal(sent.Sum(nil), got.Sum(nil)) {
+		n.Error("the bytes changed on the way")
+	}
+}
+
+// udpPair returns a socket in h1 that is connected to one in h2.
+func (n islands) udpPair() (out, in net.Conn) {
+	in = opened(n, n.h2, func() (*net.UDPConn, error) {
+		return net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(h2), Port: 7000})
+	})
+	labtest.Must(n, in.SetDeadline(time.Now().Add(2*time.Minute)))
+	labtest.Must(n, in.(*net.UDPConn).SetReadBuffer(4<<20))
+	return opened(n, n.h1, func() (net.Conn, error) { return net.Dial("udp", in.LocalAddr().String()) }), in
+}
+
+// injector returns a function that sends whole IPv4 packets from a node to b.
+func (n islands) injector(node *lab.Node) func(layers.IPv4, []byte) {
+	conn := opened(n, node, func() (net.Conn, error) { return net.Dial("ip4:255", b4) })
+	return func(header layers.IPv4, payload []byte) {
+		header.Dst, header.TTL, header.Protocol = netip.MustParseAddr(b4), 64, layers.IPProtocolIPv6
+		_, err := conn.Write(serialize(n, &header, gopacket.Payload(payload)))
+		labtest.Must(n, err)
+	}
+}
+
+var fromA = layers.IPv4{Src: netip.MustParseAddr(a4)}
+
+// datagram returns an IPv6 packet for the receiving socket of udpPair.
+func datagram(t testing.TB, src string, class uint8, text string) []byte {
+	return serialize(t, &layers.IPv6{Src: netip.MustParseAddr(src), Dst: netip.MustParseAddr(h2), TrafficClass: class, NextHeader: layers.IPProtocolUDP, HopLimit: 9},
+		&layers.UDP{SrcPort: 7000, DstPort: 7000}, gopacket.Payload(text))
+}
+
+func serialize(t testing.TB, stack ...gopacket.SerializableLayer) []byte {
+	packet, err := layers.Serialize(stack...)
+	labtest.Must(t, err)
+	return packet
+}
+
+func expectDatagram(t testing.TB, in net.Conn, want string) {
+	t.Helper()
+	buf := make([]byte, 1<<16)
+	size, err := in.Read(buf)
+	if labtest.Must(t, err); string(buf[:size]) != want {
+		t.Fatalf("got %.40q, want %.40q", buf[:size], want)
+	}
+}
+
+// metric scrapes one series.
+func (e end) metric(series string) float64 {
+	e.n.Helper()
+	conn := opened(e.n, e.node, func() (net.Conn, error) { return net.Dial("tcp", metricsAt) })
+	defer conn.Close()
+	fmt.Fprint(conn, "GET /metrics HTTP/1.0\r\n\r\n")
+	page, err := io.ReadAll(conn)
+	labtest.Must(e.n, err)
+	_, rest, _ := strings.Cut(string(page), "\n"+series+" ")
+	text, _, _ := strings.Cut(rest, "\n")
+	value, err := strconv.ParseFloat(text, 64)
+	if err != nil {
+		e.n.Fatalf("no series %s in:\n%s", series, page)
+	}
+	return value
+}
+
+func (e end) dropped(reason string) int {
+	e.n.Helper()
+	return int(e.metric(`tunnel6in4_dropped_packets_total{reason="` + reason + `"}`))
+}
+
+// saidOnce waits for a line of the log, and checks that there is no second.
+func (e end) saidOnce(text string) {
+	e.n.Helper()
+	if e.Await(text); strings.Count(e.Stderr.String(), text) != 1 {
+		e.n.Errorf("%q is logged more than once", text)
+	}
+}
+
+func contains(t testing.TB, text string, wanted ...string) {
+	t.Helper()
+	for _, want := range wanted {
+		if !strings.Contains(text, want) {
+			t.Errorf("no %q in:\n%s", want, text)
+		}
+	}
+}

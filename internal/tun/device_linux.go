@@ -1,0 +1,119 @@
+package tun
+
+import (
+	"errors"
+	"os"
+	"sync"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// Path is the file through which devices are made.
+const Path = "/dev/net/tun"
+
+// batchLen is how many packets make a read stop looking for more.
+const batchLen = 64
+
+// A Device is a TUN device. One goroutine may read it while others write.
+type Device struct {
+	Name string
+
+	file *os.File
+	conn syscall.RawConn
+
+	in      []byte
+	read    batch
+	readErr error
+	drain   func(fd uintptr) bool // the method value, made once
+
+	writing sync.Mutex
+	merge   bool
+	out     []byte
+}
+
+// Open makes a device, which lasts until it is closed or the process ends. If a
+// persistent one has the name, it takes that. The kernel numbers a name with "%d".
+func Open(name string, offload bool) (*Device, error) {
+	fd, err := unix.Open(Path, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, &os.PathError{Op: "open", Path: Path, Err: err}
+	}
+	if name, err = attach(fd, name); err != nil {
+		unix.Close(fd)
+		return nil, err
+	}
+	features := 0
+	if offload {
+		features = unix.TUN_F_CSUM | unix.TUN_F_TSO6 | unix.TUN_F_TSO_ECN
+	}
+	refused := unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, features) != nil
+	d := &Device{Name: name, file: os.NewFile(uintptr(fd), name), in: make([]byte, workOrderLen+maxPacketLen), merge: offload && !refused}
+	d.drain = d.readReady
+	d.conn, err = d.file.SyscallConn()
+	return d, err
+}
+
+func attach(fd int, name string) (string, error) {
+	request, err := unix.NewIfreq(name)
+	if err != nil {
+		return "", err
+	}
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
+	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
+		return "", err
+	}
+	// A persistent device remembers the size that its last user chose.
+	return request.Name(), unix.IoctlSetPointerInt(fd, unix.TUNSETVNETHDRSZ, workOrderLen)
+}
+
+// Read waits for a packet, and returns it with those queued behind it. They are
+// the caller's until its next call.
+func (d *Device) Read() ([][]byte, error) {
+	d.read.reset()
+	if err := d.conn.Read(d.drain); err != nil {
+		return nil, err
+	}
+	return d.read.packets, d.readErr
+}
+
+func (d *Device) readReady(fd uintptr) (done bool) {
+	for len(d.read.packets) < batchLen {
+		n, err := unix.Read(int(fd), d.in)
+		switch {
+		case err == unix.EAGAIN:
+			return len(d.read.packets) > 0
+		case err == nil && n >= workOrderLen:
+			d.read.addWorked(readWorkOrder(d.in), d.in[workOrderLen:min(n, len(d.in))])
+		case err != unix.EINTR && err != unix.EINVAL: // the latter: a packet that no work order can describe
+			d.readErr = os.NewSyscallError("read", err)
+			return true
+		}
+	}
+	return true
+}
+
+// Write hands packets to the kernel in order, and returns how many it refused, as
+// it does all while the device is down.
+func (d *Device) Write(packets [][]byte) (refused int) {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	for len(packets) > 0 {
+		n := 1
+		if d.merge {
+			n = mergeable(packets)
+		}
+		d.out = appendMerged(d.out[:0], packets[:n])
+		if _, err := d.file.Write(d.out); n > 1 && errors.Is(err, unix.EINVAL) {
+			d.merge = false // some kernels take no merged packets
+			continue
+		} else if err != nil {
+			refused += n
+		}
+		packets = packets[n:]
+	}
+	return refused
+}
+
+// Close ends a waiting Read, and removes the device unless it is persistent.
+func (d *Device) Close() error { return d.file.Close() }

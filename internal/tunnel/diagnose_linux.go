@@ -1,0 +1,93 @@
+package tunnel
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/hopkit/hopkit/layers"
+)
+
+// look says what the counters show, and reports whether another look is due even
+// if no packet moves.
+func (s *supervisor) look(ctx context.Context) (again bool) {
+	select {
+	case seen := <-s.pump.strangers:
+		s.sawStranger(ctx, seen)
+	default:
+	}
+	if blocked := s.pump.dropped[sendBlocked].Load(); blocked != s.blocked {
+		s.blocked = blocked
+		s.journal.say(topicFirewall, "this host's own firewall stops protocol 41 to %v; allow it", s.remote)
+	}
+	if r := s.pump.recorder; r != nil && r.Err() != nil {
+		s.journal.say(topicCapture, "the capture has stopped, but the tunnel goes on: %v", r.Err())
+	}
+
+	was, received := s.health.state, s.pump.received.packets.Load()
+	heard := received != s.health.received
+	again = s.health.look(time.Now(), s.pump.sent.packets.Load(), received)
+	s.peerUp.Store(0)
+	switch s.health.state {
+	case peerUp:
+		s.peerUp.Store(1)
+		s.journal.say(topicPeer, "the peer %v answers", s.remote)
+	case peerNeverHeard:
+		s.journal.say(topicPeer, "sending to %v, but never receiving: is protocol 41 filtered on the way, or is the far end not set to this host's address?", s.remote)
+	case peerSilent:
+		s.journal.say(topicPeer, "the peer %v has gone silent: is it down, is protocol 41 now filtered, or has this host's public address changed?", s.remote)
+	}
+	if s.health.state != was {
+		s.notify("STATUS=" + s.journal.topics[topicPeer].due)
+	}
+	if heard && !s.reported {
+		s.journal.settle(topicReport, "packets reach %v again", s.remote)
+	}
+	if !heard {
+		s.lookUpRemote(ctx)
+	}
+	s.reported = false
+	return again
+}
+
+// sawStranger reports a packet that was not for this tunnel.
+func (s *supervisor) sawStranger(ctx context.Context, seen sighting) {
+	s.lookUpRemote(ctx)
+	switch {
+	case slices.ContainsFunc(s.others, func(e ends) bool { return e.remote == seen.src }): // from before the filter knew
+	case seen.src != s.remote:
+		s.journal.say(topicStranger, "dropping protocol 41 from an unexpected source, %v; if that is the peer, change --remote from %v", seen.src, s.remote)
+	case seen.dst != s.local:
+		s.journal.say(topicStranger, "the peer sends to %v, which is not the tunnel's local address; change the far end, or give --local %[1]v", seen.dst)
+	}
+}
+
+// explain says what an ICMP error means, and reports whether the packet was lost.
+func (s *supervisor) explain(r layers.TunnelReport) (lost bool) {
+	unreachable := r.Type == layers.ICMPv4Unreachable
+	switch {
+	case unreachable && r.From == s.remote && r.Code == layers.ICMPv4CodePortUnreachable:
+		s.journal.say(topicPortUnreachable, `the peer %v answers protocol 41 with "port unreachable": `+
+			"its firewall refuses it, or its kernel has a sit or tunnel4 module and no tunnel to this host", s.remote)
+		// A peer with such a module says that even of packets which a program there takes.
+		return s.health.state != peerUp && s.pump.received.packets.Load() == s.health.received
+	case unreachable && r.From == s.remote && r.Code == layers.ICMPv4CodeProtocolUnreachable:
+		s.journal.say(topicReport, "the peer %v refuses protocol 41: is its end of the tunnel running?", s.remote)
+	case unreachable && r.From == s.local:
+		s.journal.say(topicReport, "the next hop towards %v does not answer ARP", s.remote)
+	case unreachable && r.Code > icmpCodeHostUnreachable:
+		s.journal.say(topicReport, "%v refuses to carry protocol 41 to %v (ICMP unreachable, code %d): is it a firewall or a NAT?", r.From, s.remote, r.Code)
+	case unreachable:
+		s.journal.say(topicReport, "%v reports that it cannot reach %v", r.From, s.remote)
+	case r.Type == layers.ICMPv4TimeExceeded && r.Code == 0:
+		s.journal.say(topicReport, "packets to %v expire at %v: raise --ttl, or look for a routing loop", s.remote, r.From)
+	case r.Type == layers.ICMPv4TimeExceeded:
+		s.journal.say(topicReport, "%v gets only some fragments of our packets: lower --mtu or --mss", r.From)
+	default:
+		s.journal.say(topicReport, "%v finds a parameter problem in our packets", r.From)
+	}
+	s.reported = true
+	return true
+}
+
+const icmpCodeHostUnreachable = 1
