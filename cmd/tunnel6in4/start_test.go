@@ -36,6 +36,7 @@ func TestRefusalsLeaveNothingBehind(t *testing.T) {
 		{lab.Root, 2, "--remote " + b6, "want the IPv4 address"},
 		{lab.Root, 2, "--remote 224.0.0.1", "one host"},
 		{lab.Root, 2, "--remote 198.18.4", "one host"},
+		{lab.Root, 2, "--remote 198.18.2.255", "broadcast"},
 		{lab.Root, 2, "--remote nosuch.lab", "no IPv4 address"},
 		{lab.Root, 2, "--remote " + a4, "is this host"},
 		{lab.Root, 2, remote + " --local 203.0.113.1", "behind NAT"},
@@ -67,7 +68,7 @@ func TestRefusalsLeaveNothingBehind(t *testing.T) {
 func TestExitLeavesNothingBehind(t *testing.T) {
 	n := newIslands(t)
 	before := n.state()
-	for signal, code := range map[os.Signal]int{unix.SIGINT: 0, unix.SIGTERM: 0, unix.SIGKILL: 137} {
+	for signal, code := range map[os.Signal]int{unix.SIGINT: 0, unix.SIGTERM: 0, unix.SIGHUP: 0, unix.SIGKILL: 137} {
 		a := n.startA()
 		labtest.Must(t, a.Signal(signal))
 		if got := a.Wait(); got != code || code == 0 && !strings.Contains(a.Stderr.String(), "dropped: none") || n.state() != before {

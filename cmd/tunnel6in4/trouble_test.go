@@ -60,8 +60,30 @@ func TestErrorsAreExplainedAndRelayed(t *testing.T) {
 }
 
 func TestOwnFirewallIsNamed(t *testing.T) {
-	n := newIslands(t, func(n islands) { n.a.Filter(lab.Drop(lab.Output, protocol41)) })
-	n.startA("--keepalive", "1s").saidOnce("own firewall")
+	n := newIslands(t)
+	a, _ := n.startBoth("--keepalive", "100ms")
+	a.Await("answers")
+	labtest.Must(t, n.a.SetRules(lab.Drop(lab.Output, protocol41), lab.Drop(lab.Input, protocol41)))
+	a.saidOnce("own firewall")
+	a.saidOnce("gone silent")
+	labtest.Must(t, n.a.SetRules())
+	a.saidOnce("out again")
+}
+
+func TestACaptureNeverStopsTheTunnel(t *testing.T) {
+	n := newIslands(t)
+	pipe := filepath.Join(t.TempDir(), "pipe")
+	labtest.Must(t, unix.Mkfifo(pipe, 0o600))
+	reader, err := os.OpenFile(pipe, os.O_RDONLY|unix.O_NONBLOCK, 0)
+	labtest.Must(t, err)
+	a, _ := n.startA("--pcap", pipe), n.startB()
+	n.transfer(n.h1, n.h2, h2, 16<<20)
+	a.saidOnce("cannot keep up")
+	reader.Close()
+	n.reaches(n.h1, h2)
+	labtest.Must(t, a.Signal(unix.SIGTERM))
+	a.Output()
+	a.saidOnce("the capture has stopped")
 }
 
 // Reported fault 3.
@@ -147,6 +169,8 @@ func TestLinksFlap(t *testing.T) {
 		}
 		n.reaches(n.h1, h2)
 	}
+	n.run(n.a, "ip -6 route del default dev six")
+	n.reaches(n.h1, h2)
 	n.run(n.a, "ip link del six")
 	if a.Wait() != 1 {
 		t.Error("a deleted device is no error")

@@ -38,13 +38,6 @@ func (r *Recorder) Record(at time.Time, packet []byte) {
 	}
 }
 
-// Err returns the error that has stopped the capture, if one has.
-func (r *Recorder) Err() error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.err
-}
-
 // Close closes the file, and returns the first error in writing it.
 func (r *Recorder) Close() error {
 	r.mu.Lock()

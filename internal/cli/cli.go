@@ -73,10 +73,14 @@ func Warn(cmd *cobra.Command, message string) {
 	fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", cmd.Root().Name(), escape.Terminal(message))
 }
 
-// Interruptible returns a context that ends at the first SIGINT or SIGTERM, so
-// that the command can finish tidily. A second signal kills it.
+// Interruptible returns a context that ends at the first SIGINT, SIGTERM or SIGHUP,
+// so that the command can finish tidily. A second signal kills it.
 func Interruptible(parent context.Context) (context.Context, context.CancelFunc) {
-	ctx, stop := signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM)
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(parent, signals...)
 	context.AfterFunc(ctx, stop)
 	return ctx, stop
 }
@@ -86,7 +90,8 @@ func Create(path string) (io.WriteCloser, error) {
 	if path == "-" {
 		return keepOpen{os.Stdout}, nil
 	}
-	return os.Create(path)
+	// Opened for reading too, a named pipe would never report that its reader has gone.
+	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o666)
 }
 
 // IsTerminal reports whether f is a terminal that understands escape sequences.

@@ -16,17 +16,19 @@ func (s *supervisor) look(ctx context.Context) (again bool) {
 		s.sawStranger(ctx, seen)
 	default:
 	}
-	if blocked := s.pump.dropped[sendBlocked].Load(); blocked != s.blocked {
-		s.blocked = blocked
+	sent, blocked := s.pump.sent.packets.Load(), s.pump.dropped[sendBlocked].Load()
+	if blocked != s.blocked {
 		s.journal.say(topicFirewall, "this host's own firewall stops protocol 41 to %v; allow it", s.remote)
+	} else if sent != s.sent {
+		s.journal.settle(topicFirewall, "this host's firewall lets protocol 41 out again")
 	}
-	if r := s.pump.recorder; r != nil && r.Err() != nil {
-		s.journal.say(topicCapture, "the capture has stopped, but the tunnel goes on: %v", r.Err())
+	if s.sent, s.blocked = sent, blocked; s.spool != nil {
+		s.checkCapture(s.spool.err())
 	}
 
 	was, received := s.health.state, s.pump.received.packets.Load()
 	heard := received != s.health.received
-	again = s.health.look(time.Now(), s.pump.sent.packets.Load(), received)
+	again = s.health.look(time.Now(), sent+blocked+s.pump.dropped[noRoute].Load(), received)
 	s.peerUp.Store(0)
 	switch s.health.state {
 	case peerUp:
@@ -38,6 +40,10 @@ func (s *supervisor) look(ctx context.Context) (again bool) {
 		s.journal.say(topicPeer, "the peer %v has gone silent: is it down, is protocol 41 now filtered, or has this host's public address changed?", s.remote)
 	}
 	if s.health.state != was {
+		if s.health.state == peerSilent { // what was said long ago may now be the cause
+			s.journal.settle(topicStranger, "")
+			s.journal.settle(topicPortUnreachable, "")
+		}
 		s.notify("STATUS=" + s.journal.topics[topicPeer].due)
 	}
 	if heard && !s.reported {
@@ -48,6 +54,14 @@ func (s *supervisor) look(ctx context.Context) (again bool) {
 	}
 	s.reported = false
 	return again
+}
+
+func (s *supervisor) checkCapture(err error) {
+	if err != nil {
+		s.journal.say(topicCapture, "the capture has stopped: %v", err)
+	} else if s.spool.skipped.Load() > 0 {
+		s.journal.say(topicCapture, "the capture cannot keep up, and misses packets")
+	}
 }
 
 // sawStranger reports a packet that was not for this tunnel.

@@ -39,6 +39,8 @@ func (s *supervisor) followHost() {
 			s.link.handle = l
 		} else if e, ok := endsOf(l); ok && e.remote != s.remote || ok && e.local.IsValid() && e.local != s.local {
 			s.others = append(s.others, e)
+		} else if ok && e == s.ends {
+			s.journal.say(topicTwin, "device %s is also a tunnel to %v, so packets arrive twice; stop one of the two", l.Attrs().Name, s.remote)
 		}
 	}
 	_ = s.in.ignore(s.others) // without the filter their packets are dropped later
@@ -128,7 +130,10 @@ func (s *supervisor) tellBroker(local netip.Addr) {
 	default:
 	}
 	s.journal.settle(topicHook, "")
-	s.hookChanges <- []string{"TUNNEL_LOCAL=" + local.String(), "TUNNEL_REMOTE=" + s.remote.String(), "TUNNEL_DEVICE=" + s.link.Name}
+	s.cancelHook()
+	change := addressChange{env: []string{"TUNNEL_LOCAL=" + local.String(), "TUNNEL_REMOTE=" + s.remote.String(), "TUNNEL_DEVICE=" + s.link.handle.Attrs().Name}}
+	change.Context, s.cancelHook = context.WithCancel(context.Background())
+	s.hookChanges <- change
 }
 
 func (s *supervisor) hookEnded(err error) {

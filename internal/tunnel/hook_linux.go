@@ -21,33 +21,44 @@ const (
 	hookLastWait  = 10 * time.Minute
 )
 
-// runHooks runs a shell command with each environment that it is sent, one at a
-// time, and sends back how each run ended. A newer environment ends the retries of
-// an older one.
-func runHooks(ctx context.Context, command string, changes <-chan []string, results chan<- error) {
+// An addressChange is the environment for the command. Its context ends when it is
+// out of date.
+type addressChange struct {
+	context.Context
+	env []string
+}
+
+// runHooks runs a shell command for each change that it is sent, one at a time, and
+// sends back how each run ended.
+func runHooks(ctx context.Context, command string, changes <-chan addressChange, results chan<- error) {
 	// The command gets none of the capabilities that systemd gave us. That is a
 	// setting of the thread, which ends with this goroutine.
 	runtime.LockOSThread()
 	_ = unix.Prctl(unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0) // a kernel without it has none to clear
 	var (
-		env   []string
-		wait  time.Duration
-		retry <-chan time.Time
+		change addressChange
+		wait   time.Duration
+		retry  <-chan time.Time
 	)
 	for {
 		select {
-		case env = <-changes:
+		case change = <-changes:
 			wait = hookFirstWait
 		case <-retry:
 			wait = min(2*wait, hookLastWait)
 		case <-ctx.Done():
 			return
 		}
-		err := runHook(ctx, command, env)
-		if retry = nil; err != nil {
+		if retry = nil; change.Err() != nil {
+			continue
+		}
+		err := runHook(change, command, change.env)
+		if err != nil {
 			retry = time.After(wait)
 		}
-		offer(results, err)
+		if change.Err() == nil {
+			offer(results, err)
+		}
 	}
 }
 

@@ -15,6 +15,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/hopkit/hopkit/layers"
 )
 
 // checkCapabilities names those that the process lacks.
@@ -39,29 +41,31 @@ func checkCapabilities() error {
 // A path is how the kernel would send to an address.
 type path struct {
 	src netip.Addr
-	mtu int // IPv4 only
+	mtu int
 }
 
-// pathTo asks the kernel, by connecting a socket that sends nothing. Unless src is
-// zero, it is the source to use.
-func pathTo(dst, src netip.Addr) (path, error) {
-	var local *net.UDPAddr
-	if src.IsValid() {
-		local = &net.UDPAddr{IP: src.AsSlice()}
-	}
-	const anyPort = 9
-	conn, err := net.DialUDP("udp", local, net.UDPAddrFromAddrPort(netip.AddrPortFrom(dst, anyPort)))
+// pathTo asks the kernel, by connecting a socket that sends nothing. It is a raw one,
+// because ports would change the choice among several uplinks. Unless src is zero,
+// it is the source to use.
+func pathTo(dst, src netip.Addr) (p path, err error) {
+	socket, err := rawSocket(layers.IPProtocolIPv6, 0)
 	if err != nil {
-		return path{}, err
+		return p, err
 	}
-	defer conn.Close()
-	p := path{src: conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap()}
-	if dst.Is4() {
-		err = control(conn, func(fd int) (err error) {
-			p.mtu, err = unix.GetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MTU)
-			return err
-		})
+	defer socket.Close()
+	fd := int(socket.Fd())
+	if src.IsValid() {
+		err = unix.Bind(fd, &unix.SockaddrInet4{Addr: src.As4()})
 	}
+	if err := cmp.Or(err, unix.Connect(fd, &unix.SockaddrInet4{Addr: dst.As4()})); err != nil {
+		return p, err
+	}
+	local, err := unix.Getsockname(fd)
+	if err != nil {
+		return p, err
+	}
+	p.src = netip.AddrFrom4(local.(*unix.SockaddrInet4).Addr)
+	p.mtu, err = unix.GetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MTU)
 	return p, err
 }
 
@@ -92,7 +96,8 @@ func watchHost(ctx context.Context) (<-chan struct{}, error) {
 	}
 	socket := os.NewFile(uintptr(fd), "netlink")
 	context.AfterFunc(ctx, func() { socket.Close() })
-	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV4_RULE | unix.RTMGRP_IPV6_IFADDR
+	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV4_RULE |
+		unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_IPV6_ROUTE
 	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
 		return nil, os.NewSyscallError("netlink bind", err)
 	}

@@ -21,6 +21,7 @@ const (
 	topicDevice
 	topicFirewall
 	topicModule
+	topicTwin
 	topicHook
 	topicCapture
 	topics

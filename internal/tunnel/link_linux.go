@@ -112,7 +112,7 @@ func (l *link) furnish(t *layers.Tunnel) error {
 	}
 	for _, p := range l.addresses() {
 		if err := netlink.AddrAdd(l.handle, address(p)); errors.Is(err, unix.EACCES) {
-			return fmt.Errorf("IPv6 is disabled on %s; set the sysctl net.ipv6.conf.default.disable_ipv6 to 0", l.Name)
+			return fmt.Errorf("IPv6 is disabled on %s; set the sysctl disable_ipv6 to 0 in net.ipv6.conf.default and net.ipv6.conf.%[1]s", l.Name)
 		} else if err != nil && !errors.Is(err, unix.EEXIST) {
 			return fmt.Errorf("cannot add address %v: %w", p, err)
 		}

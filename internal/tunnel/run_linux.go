@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"os/signal"
 	"slices"
 	"sync"
 
@@ -23,8 +24,10 @@ import (
 var ReportSignals = []os.Signal{unix.SIGUSR1}
 
 // Run runs a tunnel until ctx ends, and leaves nothing behind.
-func Run(ctx context.Context, c Config) (err error) {
-	s := &supervisor{config: &c, journal: newJournal(c.Log), health: health{keepalive: c.Keepalive}}
+func Run(ctx context.Context, c Config) error {
+	// Losing the reader of the log or the capture is no reason to stop.
+	signal.Notify(make(chan os.Signal, 1), unix.SIGPIPE)
+	s := &supervisor{config: &c, journal: newJournal(c.Log), health: health{keepalive: c.Keepalive}, cancelHook: func() {}}
 	if err := s.findEnds(ctx); ctx.Err() != nil {
 		return nil
 	} else if err != nil {
@@ -39,12 +42,13 @@ func Run(ctx context.Context, c Config) (err error) {
 	var workers sync.WaitGroup
 	defer func() {
 		stop(nil)
+		s.cancelHook()
 		for _, close := range slices.Backward(s.closers) {
 			_ = close() // nothing is buffered in any of them
 		}
 		workers.Wait()
-		if s.pump != nil && s.pump.recorder != nil {
-			err = cmp.Or(err, s.pump.recorder.Close())
+		if s.spool != nil {
+			s.checkCapture(s.pump.recorder.Close())
 		}
 	}()
 	if err := s.open(ctx); err != nil {
@@ -81,6 +85,9 @@ func (s *supervisor) findEnds(ctx context.Context) error {
 	if errors.Is(err, unix.EADDRNOTAVAIL) && s.config.Local.IsValid() {
 		return configError{fmt.Errorf("--local %v is no address of this host; behind NAT, give the private address or leave --local out", s.config.Local)}
 	}
+	if errors.Is(err, unix.EACCES) {
+		return configError{fmt.Errorf("--remote %v is a broadcast address, or a route prohibits it; give the address of the far end", s.remote)}
+	}
 	if s.local = cmp.Or(s.config.Local, p.src); s.local == s.remote {
 		return configError{fmt.Errorf("--remote %v is this host; give the address of the far end", s.remote)}
 	}
@@ -102,7 +109,7 @@ func (s *supervisor) checkAlone() error {
 // which fails leaves an earlier one alone.
 func (s *supervisor) open(ctx context.Context) (err error) {
 	s.reports, s.resolved = make(chan layers.TunnelReport, batchLen), make(chan resolution, 1)
-	s.hookChanges, s.hookResults = make(chan []string, 1), make(chan error, 1)
+	s.hookChanges, s.hookResults = make(chan addressChange, 1), make(chan error, 1)
 	var scrapers net.Listener
 	if s.config.Metrics != "" {
 		if scrapers, err = net.Listen("tcp", s.config.Metrics); err != nil {
@@ -135,7 +142,8 @@ func (s *supervisor) open(ctx context.Context) (err error) {
 		if err != nil {
 			return configError{fmt.Errorf("%w; choose another --pcap file", err)}
 		}
-		s.pump.recorder = capture.NewRecorder(file, s.ends.alias())
+		s.spool = newSpool(file)
+		s.pump.recorder = capture.NewRecorder(s.spool, s.ends.alias())
 	}
 	if scrapers != nil {
 		s.closers = append(s.closers, s.serveMetrics(scrapers).Close)
@@ -172,8 +180,10 @@ func (s *supervisor) openSockets() (wire, error) {
 // answerFrom returns the address that the kernel would use towards dst.
 func (s *supervisor) answerFrom(dst netip.Addr) netip.Addr {
 	if dst.IsGlobalUnicast() {
-		if p, err := pathTo(dst, netip.Addr{}); err == nil {
-			return p.src.WithZone("")
+		const anyPort = 9 // nothing is sent
+		if conn, err := net.DialUDP("udp6", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(dst, anyPort))); err == nil {
+			defer conn.Close()
+			return conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().WithZone("")
 		}
 	}
 	return s.pump.rules.Load().LinkLocal()

@@ -28,6 +28,7 @@ type supervisor struct {
 	pump     *pump
 	link     *link
 	in, icmp *receiver
+	spool    *spool // or nil
 	closers  []func() error
 
 	ends
@@ -36,18 +37,19 @@ type supervisor struct {
 	others             []ends
 	lastLookUp         time.Time
 
-	journal  *journal
-	health   health
-	blocked  uint64       // packets that our own firewall had stopped, at the last look
-	reported bool         // an ICMP error has come since the last look
-	peerUp   atomic.Int32 // for the metrics
+	journal       *journal
+	health        health
+	sent, blocked uint64       // at the last look: packets that left, and that our own firewall stopped
+	reported      bool         // an ICMP error has come since the last look
+	peerUp        atomic.Int32 // for the metrics
 
 	kernelDrops sync.Mutex
 
 	hostChanged <-chan struct{}
 	reports     chan layers.TunnelReport
 	resolved    chan resolution
-	hookChanges chan []string
+	hookChanges chan addressChange
+	cancelHook  func()
 	hookResults chan error
 }
 
