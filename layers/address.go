@@ -37,3 +37,19 @@ func appendAddrs(b []byte, addrs ...netip.Addr) []byte {
 	}
 	return b
 }
+
+// prefix reads the bytes that hold some bits of an address of size bytes. The
+// prefix is invalid if there cannot be so many.
+func (r *reader) prefix(size, bits int) netip.Prefix {
+	return netip.PrefixFrom(paddedAddr(r.bytes((bits+7)/8), size), bits).Masked()
+}
+
+func prefixBytes(p netip.Prefix) []byte { return p.Addr().AsSlice()[:(p.Bits()+7)/8] }
+
+// appendQuads appends four bytes for each IPv4 address, and zeros for one that is not set.
+func appendQuads(b []byte, addrs ...netip.Addr) []byte {
+	for _, a := range addrs {
+		b = appendFixed(b, a.AsSlice(), 4)
+	}
+	return b
+}

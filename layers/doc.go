@@ -1,4 +1,4 @@
-// Package layers holds hopkit's wire formats.
+// Package layers holds hopkit's wire formats and its routing computation.
 //
 // It uses no sockets, files, clocks or goroutines. Every format is a
 // [gopacket.DecodingLayer] and a [gopacket.SerializableLayer]. Where gopacket
@@ -40,6 +40,33 @@
 //	icmp_extension.go  what follows the quote        RFC 4884
 //	icmp_object.go     MPLS labels, interfaces       RFC 4950, 5837, 8335
 //	checksum.go        the Internet checksum         RFC 1071
+//
+// # Routing formats
+//
+//	envelope.go        what LS and DV share          docs/protocols.md
+//	entry.go           their links and routes
+//	ls_message.go      hopkit's link state
+//	dv_message.go      hopkit's distance vector
+//	rip.go             RIP and RIPng                 RFC 1058, 2453, 4822, 2080
+//	ospf.go            OSPF, both versions           RFC 2328, 5340, 5613, 7166
+//	ospf_lsa.go        their advertisements          RFC 3101
+//	bgp.go             BGP                           RFC 4271, 5492, 8654, 9072
+//	bgp_update.go      its routes                    RFC 4760, 6793, 7911
+//	bgp_words.go       its notifications             RFC 4486, 9003
+//
+// # Routing
+//
+// A [Graph] gives [Paths], by Dijkstra, or [Vectors], by Bellman-Ford. A [Network]
+// is the graph that some advertisements draw, and gives each router's [Table]. A
+// [Router] is a protocol as a state machine, which a simulation or a daemon drives.
+//
+//	route_dijkstra.go      shortest paths, with all equal next hops
+//	route_bellman_ford.go  the same by rounds, and the distance table
+//	route_table.go         routes, and longest-prefix match
+//	route_network.go       from advertisements to tables
+//	router.go              what the two state machines share
+//	route_ls*.go           link state
+//	route_dv*.go           distance vector
 //
 // # Tunnels
 //

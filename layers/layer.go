@@ -79,6 +79,13 @@ func appendUint16s(b []byte, words ...uint16) []byte {
 	return b
 }
 
+func appendUint32s(b []byte, words ...uint32) []byte {
+	for _, w := range words {
+		b = be.AppendUint32(b, w)
+	}
+	return b
+}
+
 // flag returns mask if set is true, and zero otherwise.
 func flag[T ~uint8 | ~uint16 | ~uint32](set bool, mask T) T {
 	if set {

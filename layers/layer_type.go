@@ -14,6 +14,12 @@ var (
 	LayerTypeLinuxSLL2      = register[LinuxSLL2](1703, "LinuxSLL2")
 	LayerTypeCiscoHDLC      = register[CiscoHDLC](1704, "CiscoHDLC")
 	LayerTypeFrameRelay     = register[FrameRelay](1705, "FrameRelay")
+	LayerTypeLS             = register[LS](1706, "LS")
+	LayerTypeDV             = register[DV](1707, "DV")
+	LayerTypeRIP            = register[RIP](1708, "RIP")
+	LayerTypeRIPng          = register[RIPng](1709, "RIPng")
+	LayerTypeOSPF           = register[OSPF](1710, "OSPF")
+	LayerTypeBGP            = register[BGP](1711, "BGP")
 )
 
 // Gopacket has no decoders for these link types. Its own for SLL2 would be number
@@ -21,6 +27,12 @@ var (
 func init() {
 	gp.LinkTypeMetadata[gp.LinkTypeC_HDLC] = gp.EnumMetadata{DecodeWith: LayerTypeCiscoHDLC, Name: "CiscoHDLC"}
 	gp.LinkTypeMetadata[gp.LinkTypeFRelay] = gp.EnumMetadata{DecodeWith: LayerTypeFrameRelay, Name: "FrameRelay"}
+	gp.IPProtocolMetadata[IPProtocolOSPF] = gp.EnumMetadata{DecodeWith: LayerTypeOSPF, Name: "OSPF", LayerType: LayerTypeOSPF}
+	gp.RegisterTCPPortLayerType(BGPPort, LayerTypeBGP)
+	gp.RegisterUDPPortLayerType(RIPPort, LayerTypeRIP)
+	gp.RegisterUDPPortLayerType(RIPngPort, LayerTypeRIPng)
+	gp.RegisterUDPPortLayerType(LSPort, LayerTypeLS)
+	gp.RegisterUDPPortLayerType(DVPort, LayerTypeDV)
 }
 
 // decodable is a pointer to a layer that can decode itself.

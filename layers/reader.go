@@ -34,6 +34,7 @@ var zeros [16]byte
 
 func (r *reader) uint8() uint8       { return r.fixed(1)[0] }
 func (r *reader) uint16() uint16     { return be.Uint16(r.fixed(2)) }
+func (r *reader) uint24() uint32     { return uint32(r.uint8())<<16 | uint32(r.uint16()) }
 func (r *reader) uint32() uint32     { return be.Uint32(r.fixed(4)) }
 func (r *reader) addr4() netip.Addr  { return addr4(r.fixed(4)) }
 func (r *reader) addr16() netip.Addr { return addr16(r.fixed(16)) }

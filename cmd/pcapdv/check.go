@@ -1,32 +1,42 @@
 package main
 
 import (
+	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/hopkit/hopkit/internal/analysis"
+	"github.com/hopkit/hopkit/internal/capture"
 	"github.com/hopkit/hopkit/internal/cli"
 	"github.com/hopkit/hopkit/internal/dissect"
 	"github.com/hopkit/hopkit/internal/escape"
 	"github.com/hopkit/hopkit/internal/expect"
 	"github.com/hopkit/hopkit/internal/filter"
+	"github.com/hopkit/hopkit/internal/replay"
+	"github.com/hopkit/hopkit/internal/routefmt"
+	"github.com/hopkit/hopkit/internal/survey"
 )
 
 type checkFlags struct {
-	checks  []*expect.Check
-	json    bool
-	dissect *dissect.Options
+	checks         []*expect.Check
+	json, findings bool
+	survey         survey.Survey
+	ready          func()
 }
 
 func checkCommand() *cobra.Command {
 	var f checkFlags
 	cmd := &cobra.Command{
 		Use:   "check FILE",
-		Short: "Assert on a capture",
-		Example: `  pcapdv check out.pcap --expect 'icmp.type == 11' --forbid 'tcp.flags.reset == 1'
+		Short: "Say what went wrong in a capture, or assert on it",
+		Example: `  pcapdv check incident.pcap
+  pcapdv check out.pcap --expect 'icmp.type == 11' --forbid 'tcp.flags.reset == 1'
   pcapdv check out.pcap --count '3:udp.dstport == 53'`,
 		Args: oneFile,
 		RunE: f.run,
@@ -35,9 +45,9 @@ func checkCommand() *cobra.Command {
 	set.Var(cli.Repeated(&f.checks, checkOf(expect.Expect)), "expect", "some frame must match the `FILTER`")
 	set.Var(cli.Repeated(&f.checks, checkOf(expect.Forbid)), "forbid", "no frame may match the `FILTER`")
 	set.Var(cli.Repeated(&f.checks, checkOf(expect.Count)), "count", "exactly N frames must match, given as `N:FILTER`")
-	set.BoolVar(&f.json, "json", false, "print a line of JSON for each failure")
-	f.dissect = dissectFlags(cmd)
-	f.dissect.Checksums = true
+	set.BoolVar(&f.json, "json", false, "print a line of JSON for each finding or failure")
+	set.BoolVar(&f.findings, "findings", false, "look for routing faults even though there are assertions")
+	f.ready = captureFlags(cmd, &f.survey)
 	return cmd
 }
 
@@ -60,36 +70,51 @@ func checkOf(kind expect.Kind) func(string) (*expect.Check, error) {
 }
 
 func (f *checkFlags) run(cmd *cobra.Command, args []string) error {
-	if f.checks == nil {
-		return errors.New("give --expect, --forbid or --count")
+	f.ready()
+	s, findings := &f.survey, f.findings || f.checks == nil
+	if s.Analysis.Watch = findings; !findings {
+		s.Analysis.Only = analysis.NoProtocol
 	}
-	player := newPlayer(cmd, f.dissect)
 	for _, c := range f.checks {
-		c.Watch(player.Dissector)
+		c.Watch(s.Player.Dissector)
 	}
-	frames := 0
-	err := player.PlayFile(args[0], func(frame *dissect.Frame) error {
-		frames++
+	s.Visit = func(frame *dissect.Frame) error {
 		for _, c := range f.checks {
 			c.See(frame)
 		}
 		return nil
+	}
+	var n survey.Network
+	err := s.Player.WithFile(args[0], func(file io.Reader) (err error) {
+		n, err = s.Play(replay.Name(args[0]), file)
+		return err
 	})
-	if err != nil && frames == 0 {
+	if errors.Is(err, capture.ErrNoCapture) && findings {
+		return fmt.Errorf("%w, or of a topology with pcapdv sim -w", err)
+	} else if err != nil {
 		return err
 	}
+
+	var found error
+	w := bufio.NewWriter(cmd.OutOrStdout())
+	defer w.Flush() // the exit code tells in any case
 	for _, c := range f.checks {
 		if c.Holds() {
 			continue
 		}
-		if f.json {
-			_ = escape.WriteJSON(cmd.OutOrStdout(), c.Failure()) // the exit code tells in any case
+		if found = errFound; f.json {
+			_ = escape.WriteJSON(w, c.Failure())
 		} else {
-			fmt.Fprintln(cmd.OutOrStdout(), c.Report())
-		}
-		if err == nil {
-			err = errFound
+			fmt.Fprintln(w, c.Report())
 		}
 	}
-	return err
+	if all, omitted := n.Model.Findings(); findings && len(all) > 0 {
+		routefmt.Findings(w, all, f.json)
+		if found = errFound; omitted > 0 {
+			s.Player.Warn(fmt.Sprintf("only the first %d findings are shown", analysis.MaxFindings))
+		}
+	} else if findings && n.Model.Empty() {
+		s.Player.Warn("there is no routing message in the capture, so only its checksums were checked")
+	}
+	return cmp.Or(n.Fault, found)
 }

@@ -25,11 +25,13 @@ func command() *cobra.Command {
 	root := decodeCommand()
 	root.Use = "pcapdv [decode] FILE..."
 	root.Long = `Decode pcap and pcapng captures, which may be compressed with gzip or zstd.
+Work out from them what each router believed, or simulate a network's routing.
 The file "-" is standard input. Fields and filters are Wireshark's.
 
 Exit status: 0 fine, 1 check found something, 2 bad usage, or a file that is
 unreadable or cut off, after all that could be read of it.`
-	root.AddCommand(decodeCommand(), tracesCommand(), checkCommand(), fieldsCommand())
+	root.AddCommand(decodeCommand(), tracesCommand(), routesCommand(), checkCommand(),
+		simCommand(), treeCommand(), compareCommand(), reportCommand(), fieldsCommand())
 	for _, cmd := range append(root.Commands(), root) {
 		cmd.Flags().SortFlags = false
 		run, checkArgs := cmd.RunE, cmd.Args

@@ -37,7 +37,7 @@ func (f *flags) register(set *pflag.FlagSet) {
 	set.Var(cli.Parsed(&f.MSS, size(536, layers.MaxTunnelMTU, "auto", "off"), "auto"), "mss", "clamp TCP's segment size to `N`, auto to fit the MTU, or off")
 	set.Var(cli.Range(&f.TTL, 1, math.MaxUint8), "ttl", "send IPv4 packets with the TTL `N`")
 	set.Var(cli.Repeated(&f.Sources, parseNetwork), "allow", "accept only IPv6 sources in `PREFIX`; repeatable")
-	set.Var(cli.Parsed(&f.Keepalive, parseInterval, ""), "keepalive", "send an echo every `DURATION`, to hold a NAT open and watch the peer")
+	set.Var(cli.Duration(&f.Keepalive, 10*time.Millisecond, 24*time.Hour), "keepalive", "send an echo every `DURATION`, to hold a NAT open and watch the peer")
 	set.Var(cli.Parsed(&f.Peer, parsePeer, f.Peer.String()), "peer", "send those echoes to `IPV6`")
 	set.StringVar(&f.OnChange, "on-change", "", "run the shell `COMMAND` when the local address changes to $TUNNEL_LOCAL")
 	set.Var(cli.Parsed(&f.Metrics, parseListen, ""), "metrics", "serve Prometheus metrics at `HOST:PORT`")
@@ -130,18 +130,6 @@ func size(lo, hi int, words ...string) func(string) (int, error) {
 		}
 		return 0, fmt.Errorf("want %s, or a number from %d to %d", strings.Join(words, ", "), lo, hi)
 	}
-}
-
-// parseInterval reads a duration. A bare number is seconds, and zero is never.
-func parseInterval(s string) (time.Duration, error) {
-	const least = 10 * time.Millisecond
-	if _, err := strconv.ParseFloat(s, 64); err == nil {
-		s += "s"
-	}
-	if d, err := time.ParseDuration(s); err == nil && (d == 0 || d >= least) {
-		return d, nil
-	}
-	return 0, fmt.Errorf("want a time of %v or more, such as 25s", least)
 }
 
 func parseListen(s string) (string, error) {

@@ -22,6 +22,7 @@ type pcapngReader struct {
 	order      binary.ByteOrder
 	interfaces []*pcapngInterface // of this section
 	described  int                // in all sections
+	closing    *closing
 }
 
 type pcapngInterface struct {
@@ -42,6 +43,8 @@ func (r *pcapngReader) next(p *Packet) error {
 			err = r.section(body)
 		case blockInterface:
 			err = r.describe(body)
+		case blockStatistics:
+			r.statistics(body)
 		case blockEnhanced, blockObsolete:
 			return r.packet(p, kind, body)
 		case blockSimple:
@@ -118,6 +121,20 @@ func (r *pcapngReader) describe(body []byte) error {
 	}
 	r.interfaces = append(r.interfaces, ifc)
 	return nil
+}
+
+// statistics notes when the capture was stopped, and after how many packets.
+func (r *pcapngReader) statistics(body []byte) {
+	const fixedLen = 12
+	if len(body) < fixedLen {
+		return
+	}
+	ifc, err := r.interfaceAt(r.order.Uint32(body))
+	for code, value := range r.options(body[fixedLen:]) {
+		if err == nil && code == optDelivered && len(value) == 8 {
+			*r.closing = closing{ifc.time(uint64(r.order.Uint32(body[4:]))<<32 | uint64(r.order.Uint32(body[8:]))), r.order.Uint64(value)}
+		}
+	}
 }
 
 // ticksPerSecond reads if_tsresol, a power of ten or two. It is zero past 64 bits.

@@ -3,6 +3,7 @@ package capture
 import (
 	"io"
 	"math"
+	"time"
 )
 
 // A Writer writes a pcapng file. Each block is one Write, so the file is whole
@@ -11,6 +12,7 @@ type Writer struct {
 	w          io.Writer
 	interfaces map[*Interface]uint32
 	block      []byte
+	packets    uint64
 }
 
 // NewWriter starts a file. The comment, if any, describes the whole capture.
@@ -28,6 +30,7 @@ func (w *Writer) Write(p Packet) error {
 	if err != nil {
 		return err
 	}
+	w.packets++
 	var stamp uint64
 	if !p.Time.IsZero() {
 		stamp = uint64(p.Time.UnixNano())
@@ -43,6 +46,18 @@ func (w *Writer) Write(p Packet) error {
 		b = endOptions(b)
 	}
 	return w.end(b)
+}
+
+// Stop records when the capture ended, which tells a reader that the time since the
+// last packet was silence.
+func (w *Writer) Stop(ifc *Interface, at time.Time) error {
+	id, err := w.Describe(ifc)
+	if err != nil {
+		return err
+	}
+	b := le.AppendUint32(w.begin(blockStatistics), id)
+	b = le.AppendUint32(le.AppendUint32(b, uint32(at.UnixNano()>>32)), uint32(at.UnixNano()))
+	return w.end(endOptions(appendOption(b, optDelivered, string(le.AppendUint64(nil, w.packets)))))
 }
 
 // Describe describes an interface, unless it has been, and returns its number.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -28,6 +29,22 @@ type Reader struct {
 	in      input
 	next    func(*Packet) error
 	packets int
+	closing closing
+}
+
+// A closing is a file's own word on how it ended.
+type closing struct {
+	at      time.Time
+	packets uint64
+}
+
+// Stopped returns when a capture that has been read to its end was stopped, or zero
+// if it does not say, or has been cut or filtered since.
+func (r *Reader) Stopped() time.Time {
+	if r.closing.packets != uint64(r.packets) {
+		return time.Time{}
+	}
+	return r.closing.at
 }
 
 // NewReader reads the start of a capture, and tells its format by that.
@@ -47,7 +64,7 @@ func NewReader(source io.Reader) (*Reader, error) {
 	case err != nil && err != io.EOF:
 		return nil, r.explain(err)
 	case string(magic) == sectionMagic:
-		r.next = (&pcapngReader{in: &r.in}).next
+		r.next = (&pcapngReader{in: &r.in, closing: &r.closing}).next
 	case pcapVariants[string(magic)].order != nil:
 		pcap := &pcapReader{in: &r.in, pcapVariant: pcapVariants[string(magic)]}
 		if err := pcap.readHeader(); err != nil {
@@ -88,6 +105,14 @@ var lookalikes = []struct{ magic, what string }{
 	{"\xff\xfe", "UTF-16 text, as PowerShell's > makes of anything; capture with -w FILE"},
 	{"\r\n\r\r", "damaged by a transfer in text mode; copy it again as binary"},
 	{"\n\r\n", "damaged by a transfer in text mode; copy it again as binary"},
+}
+
+// MagicLen is how much of a file [Starts] needs.
+const MagicLen = 4
+
+// Starts reports whether a file that starts so is a capture, or compressed as one may be.
+func Starts(magic string) bool {
+	return magic == sectionMagic || pcapVariants[magic].order != nil || unpacker(magic) != nil
 }
 
 // ErrNoCapture is wrapped by the error for a file of some other kind.

@@ -2,7 +2,11 @@ package cli
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
+	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 )
@@ -40,6 +44,49 @@ func Range[T ~int | ~uint8 | ~uint16 | ~uint32](p *T, lo, hi T) pflag.Value {
 		return T(n), nil
 	}
 	return Parsed(p, parse, strconv.FormatInt(int64(*p), 10))
+}
+
+// Choice returns a flag for one of some words. The help shows byDefault.
+func Choice[T any](p *T, choices map[string]T, byDefault string) pflag.Value {
+	return Parsed(p, func(s string) (T, error) {
+		v, ok := choices[strings.ToLower(s)]
+		if !ok {
+			return v, fmt.Errorf("want one of %s", strings.Join(slices.Sorted(maps.Keys(choices)), ", "))
+		}
+		return v, nil
+	}, byDefault)
+}
+
+// Duration returns a flag for a time from lo to hi. A bare number is seconds.
+func Duration(p *time.Duration, lo, hi time.Duration) pflag.Value {
+	byDefault := ""
+	if *p != 0 {
+		byDefault = p.String()
+	}
+	return Parsed(p, func(s string) (time.Duration, error) {
+		if _, err := strconv.ParseFloat(s, 64); err == nil {
+			s += "s"
+		}
+		if d, err := time.ParseDuration(s); err == nil && lo <= d && d <= hi {
+			return d, nil
+		}
+		return 0, fmt.Errorf("want a time from %v to %v, such as 25s", lo, hi)
+	}, byDefault)
+}
+
+// Share returns a flag for a share of a whole, up to some: 0.05, or 5%.
+func Share(p *float64, most float64) pflag.Value {
+	return Parsed(p, func(s string) (float64, error) {
+		s, percent := strings.CutSuffix(s, "%")
+		share, err := strconv.ParseFloat(s, 64)
+		if percent {
+			share /= 100
+		}
+		if err != nil || !(0 <= share && share <= most) {
+			return 0, fmt.Errorf("want a share from 0 to %v, such as 0.05 or 5%%", most)
+		}
+		return share, nil
+	}, strconv.FormatFloat(*p, 'g', -1, 64))
 }
 
 // Repeated returns a flag that appends to p what parse makes of each argument.

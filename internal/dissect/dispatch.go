@@ -121,6 +121,7 @@ var byIPProtocol = [256]Protocol{
 	layers.IPProtocolAH:          AH,
 	layers.IPProtocolICMPv6:      ICMPv6,
 	layers.IPProtocolDestination: DestinationOptions,
+	layers.IPProtocolOSPF:        OSPF,
 	137:                          MPLS,     // RFC 4023
 	143:                          Ethernet, // RFC 8986
 }
@@ -145,7 +146,17 @@ func wellKnown(transport Protocol, port uint16) Protocol {
 	switch {
 	case port == 53:
 		return DNS
+	case transport == TCP && port == layers.BGPPort:
+		return BGP
 	case transport == TCP:
+	case port == layers.RIPPort:
+		return RIP
+	case port == layers.RIPngPort:
+		return RIPng
+	case port == layers.LSPort:
+		return LS
+	case port == layers.DVPort:
+		return DV
 	case port == 4789:
 		return VXLAN
 	case port == 5353:
@@ -173,8 +184,9 @@ func (d *Dissector) byPorts(transport Protocol, src, dst uint16) Protocol {
 
 // portProtocols are what a [PortRule] may name, by transport.
 var portProtocols = map[Protocol]map[string]Protocol{
-	UDP: {"data": none, "dns": DNS, "mdns": MDNS, "vxlan": VXLAN, "mpls": MPLS, "gre": GRE, "eth": Ethernet, "ip": IPv4, "ipv6": IPv6},
-	TCP: {"data": none, "dns": DNS},
+	UDP: {"data": none, "dns": DNS, "mdns": MDNS, "vxlan": VXLAN, "mpls": MPLS, "gre": GRE, "eth": Ethernet, "ip": IPv4, "ipv6": IPv6,
+		"rip": RIP, "ripng": RIPng, "ls": LS, "dv": DV},
+	TCP: {"data": none, "dns": DNS, "bgp": BGP},
 }
 
 // ParsePortRule parses tshark's "udp.port==8053,dns". The port may be a range, as in 10-20.

@@ -43,8 +43,9 @@ type Dissector struct {
 	flows       flows
 
 	// The state of the packet in hand.
-	net      *Network // the innermost so far
-	promised int      // how long its headers say that the rest is
+	net      *Network   // the innermost so far
+	promised int        // how long its headers say that the rest is
+	sides    [2]*stream // its side of a TCP connection, and the other
 	depth    int
 	quoted   bool // this is a copy inside an ICMP error
 	partial  bool // the rest of the packet is not all here
@@ -64,6 +65,7 @@ type Frame struct {
 	Layers         []Layer       // outermost first
 	Malformed      error         // the first way in which it breaks its formats
 	Warnings       []string      // of bad checksums and overlapping fragments
+	Gap            bool          // bytes of its TCP stream are missing, so messages may be
 
 	Net              *Network // the innermost that is not quoted, or nil
 	linkSrc, linkDst net.HardwareAddr
@@ -103,7 +105,7 @@ func (d *Dissector) Next(p *capture.Packet) *Frame {
 		d.pools[f.Layers[i].Protocol].used = 0
 	}
 	f.Packet, f.Number, f.Layers, f.Warnings = *p, f.Number+1, f.Layers[:0], f.Warnings[:0]
-	f.Malformed, f.Net, f.linkSrc, f.linkDst, f.cut = nil, nil, nil, nil, false
+	f.Malformed, f.Net, f.linkSrc, f.linkDst, f.cut, f.Gap = nil, nil, nil, nil, false, false
 	if f.Delta = 0; !p.Time.IsZero() {
 		if d.first.IsZero() {
 			d.first, d.last = p.Time, p.Time
@@ -119,6 +121,9 @@ func (d *Dissector) Next(p *capture.Packet) *Frame {
 	}
 	return f
 }
+
+// Elapsed returns how long after the first frame a time is.
+func (d *Dissector) Elapsed(t time.Time) time.Duration { return t.Sub(d.first) }
 
 // between is to.Sub(from) for times that are not centuries apart, and faster.
 func between(from, to time.Time) time.Duration { return time.Duration(to.UnixNano() - from.UnixNano()) }

@@ -38,6 +38,12 @@ const (
 	DNS
 	MDNS
 	LLMNR
+	LS
+	DV
+	RIP
+	RIPng
+	OSPF
+	BGP
 	protocolCount
 )
 
@@ -94,6 +100,12 @@ var protocols = [protocolCount]protocol{
 	DNS:                define("dns", "DNS", message, dnsFields),
 	MDNS:               define("mdns", "Multicast DNS", message, dnsFields),
 	LLMNR:              define("llmnr", "Link-local name resolution", message, dnsFields),
+	LS:                 define("ls", "hopkit link state", plain, lsFields),
+	DV:                 define("dv", "hopkit distance vector", plain, dvFields),
+	RIP:                define("rip", "RIP", plain, ripFields),
+	RIPng:              define("ripng", "RIPng", plain, ripngFields),
+	OSPF:               define("ospf", "OSPF", plain, ospfFields),
+	BGP:                define("bgp", "BGP", message, bgpFields),
 }
 
 func define[T any, P interface {

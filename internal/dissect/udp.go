@@ -1,6 +1,10 @@
 package dissect
 
-import "github.com/hopkit/hopkit/layers"
+import (
+	"bytes"
+
+	"github.com/hopkit/hopkit/layers"
+)
 
 type udp struct {
 	layers.UDP
@@ -26,7 +30,12 @@ func (u *udp) decode(d *Dissector, data []byte) (Protocol, []byte, error) {
 	if d.needs&needFlows != 0 {
 		u.stream = d.flows.find(d.net, layers.IPProtocolUDP).index
 	}
-	return d.byPorts(UDP, u.SrcPort, u.DstPort), u.LayerPayload(), nil
+	next, payload := d.byPorts(UDP, u.SrcPort, u.DstPort), u.LayerPayload()
+	// Our ports are not reserved, so anything may happen to use one.
+	if next == LS && !bytes.HasPrefix(payload, []byte("LS")) || next == DV && !bytes.HasPrefix(payload, []byte("DV")) {
+		next = none
+	}
+	return next, payload, nil
 }
 
 func (d *Dissector) setPorts(src, dst uint16) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"time"
 
 	"github.com/hopkit/hopkit/internal/capture"
 	"github.com/hopkit/hopkit/internal/dissect"
@@ -22,6 +23,9 @@ type Player struct {
 	// Idle, if set, is called whenever reading may block, so that what the frames
 	// so far have printed can be shown.
 	Idle func() error
+	// Stopped is when the last capture that was played to its end says that it was
+	// stopped, or zero.
+	Stopped time.Time
 }
 
 // An InputError is a fault of the capture, not of the visitor.
@@ -47,6 +51,11 @@ func Name(path string) string {
 
 // PlayFile is [Player.Play] for a path, as [Open] takes it.
 func (p *Player) PlayFile(path string, visit func(*dissect.Frame) error) error {
+	return p.WithFile(path, func(file io.Reader) error { return p.Play(Name(path), file, visit) })
+}
+
+// WithFile opens a path for as long as use runs, and shows the progress of playing it.
+func (p *Player) WithFile(path string, use func(io.Reader) error) error {
 	file, err := Open(path)
 	if err != nil {
 		return InputError{err}
@@ -58,7 +67,7 @@ func (p *Player) PlayFile(path string, visit func(*dissect.Frame) error) error {
 		p.Progress.begin(Name(path), info.Size())
 	}
 	defer p.Progress.Clear()
-	return p.Play(Name(path), file, visit)
+	return use(file)
 }
 
 // Play calls visit with each frame of a capture, until it returns an error. Every
@@ -77,6 +86,9 @@ func (p *Player) Play(name string, source io.Reader, visit func(*dissect.Frame) 
 		if err := visit(p.Dissector.Next(&packet)); err != nil {
 			return err
 		}
+	}
+	if p.Stopped = (time.Time{}); r != nil && err == io.EOF {
+		p.Stopped = r.Stopped()
 	}
 	switch {
 	case in.idleErr != nil:

@@ -1,0 +1,90 @@
+package topology
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// A graph is what GML, GraphML and node-link JSON have in common.
+type graph struct {
+	directed     bool
+	nodes, edges []element
+	line         int // where reading stopped
+}
+
+// An element is a node or an edge. The names of its attributes are in lower case.
+type element struct {
+	line       int
+	attributes map[string]string
+}
+
+func (l *loader) readGraph(g graph, err error) error {
+	if l.line = g.line; err != nil {
+		return err
+	}
+	byID, err := l.addNodes(g.nodes)
+	if err != nil {
+		return err
+	}
+	have := map[string]bool{}
+	for _, e := range g.edges {
+		for name := range e.attributes {
+			have[name] = true
+		}
+	}
+	l.line = 0
+	attribute, err := l.costAttribute(slices.Sorted(maps.Keys(have)))
+	if err != nil {
+		return err
+	}
+	for _, e := range g.edges {
+		l.line = e.line
+		var ends [2]*Router
+		for i, end := range []string{"source", "target"} {
+			if ends[i] = byID[e.attributes[end]]; ends[i] == nil {
+				return fmt.Errorf("the edge's %s is %.40q, and no node has that id", end, e.attributes[end])
+			}
+		}
+		cost, err := l.cost(e.attributes[attribute], ",")
+		reverse := cost
+		if g.directed {
+			reverse = 0
+		}
+		if err == nil && ends[0] != ends[1] { // published graphs have loops, which carry nothing
+			_, err = l.join(ends[0], ends[1], cost, reverse)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addNodes names a router by its label or, if that is used twice, by its label and its id.
+func (l *loader) addNodes(nodes []element) (map[string]*Router, error) {
+	label := func(n element) string {
+		return cmp.Or(tidy(n.attributes["label"]), tidy(n.attributes["name"]), n.attributes["id"])
+	}
+	uses, byID := map[string]int{}, map[string]*Router{}
+	for _, n := range nodes {
+		uses[label(n)]++
+	}
+	for _, n := range nodes {
+		name, id := label(n), n.attributes["id"]
+		if l.line = n.line; byID[id] != nil {
+			return nil, fmt.Errorf("two nodes have the id %.40q", id)
+		}
+		if uses[name] > 1 {
+			for name += "-" + id; uses[name] > 0 || l.Router(name) != nil; {
+				name += "-" + id
+			}
+		}
+		var err error
+		if byID[id], err = l.add(name); err != nil {
+			return nil, err
+		}
+	}
+	return byID, nil
+}
