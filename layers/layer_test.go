@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -97,9 +98,47 @@ var specimens = []specimen{
 		"1164 0000 c6336402 027d 0001 c0000201"},
 	{&IGMP{Type: 0x22, Membership: Membership{Version: 3, Records: []GroupRecord{{4, dst4, []netip.Addr{src4}, []byte{1, 2, 3, 4}}}}},
 		"2200 0000 0000 0001 0401 0001 c6336402 c0000201 01020304"},
+	{&LS{Envelope: someEnvelope(52), Type: LSHello, Hello: Hello{1, 2, 3, 4}},
+		"4c53 01 01 0034 0000 0000000000000009 000003e8 00001770 01 01000161 02000162 090010 00000001 00000002 00000003 00000004"},
+	{&LS{Envelope: someEnvelope(83), Type: LSUpdate, Adverts: []Advertisement{{Instance: Instance{"a", 0, 5, 0x3b00f898}, Lifetime: 900 * time.Second, Parts: 1, Metric: MetricHops, Entries: []Entry{
+		{Destination: Destination{Router: "b"}, Cost: 7}, {Destination{Prefix: netip.MustParsePrefix("192.0.2.0/24")}, 0, "c", []uint32{65001}}}}}},
+		"4c53 01 02 0053 0000 0000000000000009 000003e8 00001770 01 01000161 02000162 0a002f 00000005 0384 0000 01 61 0001 080001 01 040005 00000007 62 060001 63 070004 0000fde9 050009 00000000 04 18 c00002"},
+	{&LS{Envelope: someEnvelope(47), Type: LSAck, Acks: []Instance{{"c", 2, 5, 0xdeadbeef}}},
+		"4c53 01 03 002f 0000 0000000000000009 000003e8 00001770 01 01000161 02000162 0b000b 00000005 deadbeef 0002 63"},
+	{&DV{Envelope: someEnvelope(67), Flags: DVWhole | DVFirst, LinkCost: 3, Infinity: 16, Neighbours: 2, Lost: []string{"d"},
+		Routes: []Entry{{Destination: Destination{Prefix: netip.MustParsePrefix("2001:db8::/32")}, Cost: 4, Via: "c"}}},
+		"4456 01 01 0043 0000 0000000000000009 000003e8 00001770 0d 01000161 02000162 0c000a 00000003 00000010 0002 0d0001 64 060001 63 05000a 00000004 06 20 20010db8"},
+	{&RIP{Command: RIPResponse, Version: 2, AuthType: 2, Auth: []byte("sixteen letters!"), Entries: []RIPEntry{{2, 7, src4, mask24, dst4, 3}}},
+		"0202 0000 ffff 0002 7369787465656e206c65747465727321 0002 0007 c0000201 ffffff00 c6336402 00000003"},
+	{&RIPng{Command: RIPResponse, Version: 1, Entries: []RIPngEntry{{src6, 7, 128, 3}}}, "0201 0000 20010db8000000000000000000000001 0007 80 03"},
+	{&OSPF{Version: 2, Type: OSPFHello, Length: 48, RouterID: src4, Area: dst4, Auth: make([]byte, 8), Mask: mask24, HelloInterval: 10, Options: 2, Priority: 1, DeadInterval: 40, DR: src4, BDR: dst4, Neighbours: []netip.Addr{dst4}},
+		"0201 0030 c0000201 c6336402 0000 0000 0000000000000000 ffffff00 000a 02 01 00000028 c0000201 c6336402 c6336402"},
+	{&OSPF{Version: 3, Type: OSPFDescription, Length: 28, RouterID: src4, Area: dst4, Instance: 64, Options: 0x13, MTU: 1500, Flags: OSPFInit, Sequence: 9},
+		"0302 001c c0000201 c6336402 0000 4000 00000013 05dc 0004 00000009"},
+	{&OSPF{Version: 3, Type: OSPFRequest, Length: 28, RouterID: src4, Area: dst4, LSAs: []LSA{{LSAKey: LSAKey{0x2001, src4, dst4}, Version: 3}}},
+		"0303 001c c0000201 c6336402 0000 0000 00002001 c0000201 c6336402"},
+	{&OSPF{Version: 2, Type: OSPFUpdate, Length: 56, RouterID: src4, Area: dst4, Auth: make([]byte, 8),
+		LSAs: []LSA{{LSAKey: LSAKey{3, src4, dst4}, Version: 2, Options: 2, Age: 1, DoNotAge: true, Sequence: -1<<31 + 1, Checksum: 0xbeef, Length: 28, Body: unhex("ffffff00 00000005")}}},
+		"0204 0038 c0000201 c6336402 0000 0000 0000000000000000 00000001 8001 02 03 c0000201 c6336402 80000001 beef 001c ffffff00 00000005"},
+	{&BGP{Length: 37, Type: BGPOpen, Version: 4, AS: 23456, HoldTime: 90, ID: src4, Capabilities: []BGPCapability{{65, unhex("00010000")}}},
+		marker + "0025 01 04 5ba0 005a c0000201 08 0206 4104 00010000"},
+	{&BGP{Length: 36, Type: BGPUpdate, Withdrawn: []BGPPrefix{{netip.MustParsePrefix("10.0.0.0/8"), true, 7}}, Attributes: []BGPAttribute{{0x40, BGPOrigin, []byte{0}}},
+		Announced: []BGPPrefix{{Prefix: netip.MustParsePrefix("10.1.0.0/16")}}},
+		marker + "0024 02 0006 00000007 080a 0004 400101 00 10 0a01"},
+	{&BGP{Length: 23, Type: BGPNotification, Code: 6, Subcode: 2, Data: []byte{1, 'x'}}, marker + "0017 03 0602 0178"},
+	{&BGP{Length: 23, Type: BGPRouteRefresh, Family: BGPFamily{2, 1}, Subcode: 1}, marker + "0017 05 0002 01 01"},
+}
+
+const marker = "ffffffffffffffffffffffffffffffff "
+
+var mask24 = netip.MustParseAddr("255.255.255.0")
+
+func someEnvelope(length uint16) Envelope {
+	return Envelope{Length: length, Sequence: 9, Interval: time.Second, Timeout: 6 * time.Second, Heard: true, Sender: "a", Receiver: "b"}
 }
 
 var sameFields = cmp.Options{
+	cmpopts.IgnoreUnexported(Advertisement{}),
 	cmpopts.EquateEmpty(),
 	cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{}),
 	cmpopts.IgnoreTypes(span{}, pseudoHeader{}),
@@ -190,11 +229,47 @@ func lookInto(l format) {
 		l.Split()
 		_, _ = l.NeighborDiscovery()
 		_, _ = l.Membership()
+	case *OSPF:
+		l.Intact(src6, dst6)
+		for i := range l.LSAs {
+			l.LSAs[i].Intact()
+			_, _ = l.LSAs[i].Parse()
+		}
+	case *BGP:
+		l.Reason()
+		l.Hostname()
+		session := NewBGPSession(l, l)
+		for _, a := range l.Attributes {
+			_, _ = a.Check(&session), a.Check(new(BGPSession))
+		}
+	case *LS:
+		l.SignedBy([]byte("key"))
 	case *ICMPExtensions:
 		for _, o := range l.Objects {
 			_, _ = o.MPLS()
 			_, _ = o.Probed()
 			_, _ = o.Interface()
+		}
+	}
+}
+
+// Importing the package is enough for gopacket's own decoder to find these.
+func TestGopacketFindsTheRoutingProtocols(t *testing.T) {
+	udp := func(port uint16) []gopacket.SerializableLayer {
+		return []gopacket.SerializableLayer{&Datagram{Src: src4, Dst: dst4, Protocol: IPProtocolUDP}, &UDP{DstPort: port}}
+	}
+	carriers := map[gopacket.LayerType][]gopacket.SerializableLayer{
+		LayerTypeLS: udp(LSPort), LayerTypeDV: udp(DVPort), LayerTypeRIP: udp(RIPPort), LayerTypeRIPng: udp(RIPngPort),
+		LayerTypeOSPF: {&Datagram{Src: src4, Dst: dst4, Protocol: IPProtocolOSPF}},
+		LayerTypeBGP:  {&Datagram{Src: src4, Dst: dst4, Protocol: IPProtocolTCP}, &TCP{DstPort: BGPPort}},
+	}
+	for _, s := range specimens {
+		if carrier := carriers[s.layer.LayerType()]; carrier != nil {
+			data := mustSerialize(t, append(carrier, gopacket.Payload(unhex(s.wire)))...)
+			packet := gopacket.NewPacket(data, new(IPv4).LayerType(), gopacket.DecodeOptions{DecodeStreamsAsDatagrams: true})
+			if got := packet.Layer(s.layer.LayerType()); reflect.TypeOf(got) != reflect.TypeOf(s.layer) || packet.ErrorLayer() != nil {
+				t.Errorf("%T: got %v", s.layer, packet)
+			}
 		}
 	}
 }

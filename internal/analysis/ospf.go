@@ -45,8 +45,7 @@ type lsaRecord struct {
 	// routers have forgotten this one.
 	older *lsaRecord
 
-	attachments []layers.OSPFLink // the router's last that were not stubs
-	turnovers   int               // how often all of those have changed at once
+	contests int // how many instances in a row look like a fight between two routers
 }
 
 // settling is how long copies of an LSA may take to reach all the captured links.
@@ -92,6 +91,7 @@ func (s *ospfSource) see(at place, n *dissect.Network, m *layers.OSPF, whole boo
 		switch m.Type {
 		case layers.OSPFUpdate:
 			s.countSending(sp, n.Dst, l)
+			s.countAck(sp, l) // sending it back is as good
 		case layers.OSPFAck:
 			s.countAck(sp, l)
 		}
@@ -223,7 +223,7 @@ func (s *ospfSource) publish(final bool) {
 		return
 	}
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(slices.AppendSeq(slices.Clone(d.routers), maps.Keys(s.tables))))) {
-		s.tables.update(s.base, s, name, d.table(name), watched)
+		s.tables.update(s.base, s, name, d.withOwnExternals(name), watched)
 	}
 }
 

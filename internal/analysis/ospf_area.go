@@ -18,6 +18,7 @@ type area struct {
 	graph layers.Graph
 
 	routers []areaRouter // the graph's first nodes, in order of name
+	reached []bool       // by router: from the captured links
 	nodes   map[netip.Addr]int
 	lans    []string // the names of the nodes that follow
 

@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"net/netip"
@@ -231,19 +232,20 @@ func (s *ospfSource) hearDescription(sp *ospfSpeaker, m *layers.OSPF) {
 }
 
 func (s *ospfSource) countSending(sp *ospfSpeaker, to netip.Addr, l *layers.LSA) {
-	const tooOften = 3
+	// A router ignores an LSA that comes too soon after another, so a few are ordinary.
+	const tooOften, tooLong = 3, 9 * time.Second
 	if !s.Watch {
 		return
 	}
 	all := slices.DeleteFunc(sp.unacked[l.LSAKey], func(o sending) bool { return o.sequence != l.Sequence || s.now-o.last.now > time.Minute })
 	i := slices.IndexFunc(all, func(o sending) bool { return o.to == to })
 	if i < 0 {
-		i, all = len(all), append(all[max(len(all)-maxOnLink, 0):], sending{to, l.Sequence, s.moment, s.moment, 1})
-		i = min(i, len(all)-1)
+		all = append(all[max(len(all)-maxOnLink, 0):], sending{to, l.Sequence, s.moment, s.moment, 1})
+		i = len(all) - 1
 	}
 	sp.unacked[l.LSAKey] = all
 	if o := &all[i]; s.now-o.last.now > retransmitGap {
-		if o.last, o.times = s.moment, o.times+1; o.times >= tooOften {
+		if o.last, o.times = s.moment, o.times+1; o.times >= tooOften && s.now-o.first.now >= tooLong {
 			s.find(UnacknowledgedLSA, o.first, "", sp.name).
 				says("%s has sent an LSA of %v to %v %d times, and had no acknowledgement: its updates or the answers are being lost, as large packets are on a link that is too narrow.", sp.name, l.Router, to, o.times)
 		}
@@ -264,34 +266,45 @@ func (s *ospfSource) countAck(from *ospfSpeaker, l *layers.LSA) {
 
 // compareLinks looks at how a router's LSA has changed.
 func (s *ospfSource) compareLinks(was, now *lsaRecord) {
-	const warRounds = 3
-	name, attachments := now.Router.String(), slices.DeleteFunc(slices.Clone(now.body.Links), func(l layers.OSPFLink) bool { return l.Type == layers.OSPFStub })
-	if was.attachments == nil {
-		was.attachments = slices.DeleteFunc(slices.Clone(was.body.Links), func(l layers.OSPFLink) bool { return l.Type == layers.OSPFStub })
-	}
-	now.attachments, now.turnovers = was.attachments, was.turnovers
-	kept := 0
-	for _, old := range was.attachments {
-		// A LAN that elects another designated router is still the same link.
-		i := slices.IndexFunc(attachments, func(l layers.OSPFLink) bool {
-			return l.Type == old.Type && l.Data == old.Data && l.InterfaceID == old.InterfaceID && (l.ID == old.ID || l.Type == layers.OSPFTransit)
-		})
-		if i >= 0 {
-			if kept++; attachments[i].Metric != old.Metric {
-				s.costChanged(name, old.ID.String(), uint32(old.Metric), uint32(attachments[i].Metric))
-			}
-		} else if slices.Contains(was.body.Links, old) && !was.flushed && !now.flushed {
-			s.lostLink(name, old.ID.String())
-		}
-	}
-	if len(attachments) == 0 || now.flushed {
+	if was.flushed || now.flushed || !s.Watch {
+		now.contests = was.contests
 		return
 	}
-	if now.attachments = attachments; kept > 0 || len(was.attachments) == 0 {
-		now.turnovers = 0
-	} else if now.turnovers++; now.turnovers >= warRounds {
+	// A LAN that elects another designated router is still the same link.
+	identity := func(l layers.OSPFLink) layers.OSPFLink {
+		if l.Metric, l.NeighborInterfaceID = 0, 0; l.Type == layers.OSPFTransit {
+			l.ID = netip.Addr{}
+		}
+		return l
+	}
+	metrics := map[layers.OSPFLink]uint16{}
+	for _, l := range now.body.Links {
+		metrics[identity(l)] = l.Metric
+	}
+	name, kept := now.Router.String(), 0
+	for _, old := range was.body.Links {
+		metric, still := metrics[identity(old)]
+		if still {
+			kept++
+		}
+		switch {
+		case old.Type == layers.OSPFStub:
+		case !still:
+			s.lostLink(name, old.ID.String())
+		case metric != old.Metric:
+			s.costChanged(name, old.ID.String(), uint32(old.Metric), uint32(metric))
+		}
+	}
+
+	// Each of two routers with one ID outbids the other's LSA. We may see both, or only one.
+	const minContests = 5
+	disjoint := kept == 0 && len(metrics) > 0 && len(was.body.Links) > 0
+	if s.now-was.since.now < time.Minute && now.Sequence != was.Sequence && (disjoint || bytes.Equal(was.Body, now.Body)) {
+		now.contests = was.contests + 1
+	}
+	if now.contests >= minContests {
 		s.find(DuplicateRouterID, was.since, "", name).
-			says("The LSA of %s keeps changing between sets of links that have nothing in common: two routers probably have this ID.", name).likely()
+			says("The LSA of %s is issued again and again, unchanged or with none of its links: two routers probably have this ID, and each replaces the other's.", name).likely()
 	}
 }
 

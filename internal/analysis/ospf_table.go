@@ -27,7 +27,8 @@ func (s *ospfSource) domain() *domain {
 	for _, id := range slices.SortedFunc(maps.Keys(s.areas), netip.Addr.Compare) {
 		a := s.newArea(id)
 		d.areas, d.partial, a.cutOff = append(d.areas, a), d.partial || a.loose != nil, s.cutOff(id)
-		for node, isReached := range a.reachedFrom(alive[id]) {
+		a.reached = a.reachedFrom(alive[id])
+		for node, isReached := range a.reached {
 			name := a.graph.Name(node)
 			reached[name] = reached[name] || isReached || d.silent[name]
 			for _, l := range a.routers[node].links {
@@ -76,7 +77,8 @@ type standpoint struct {
 func (d *domain) standpoints(router string) (all []standpoint) {
 	id, _ := netip.ParseAddr(router)
 	for _, a := range d.areas {
-		if self, member := a.nodes[id]; member {
+		// A part of an area that is cut off from the captured link is as good as another area.
+		if self, member := a.nodes[id]; member && a.reached[self] {
 			all = append(all, standpoint{area: a, self: self})
 		}
 	}
@@ -299,17 +301,39 @@ func (d *domain) toForwarder(all []standpoint, internal *layers.Table, a netip.A
 	return r
 }
 
+// withOwnExternals adds to a router's table the routes that it brings into OSPF, which
+// it must prefer to OSPF's.
+func (d *domain) withOwnExternals(router string) *layers.Table {
+	var own []layers.Route
+	for _, l := range d.externalsSeenBy(d.standpoints(router)) {
+		if prefix := d.source.prefix(l.body.Prefixes[0]); l.Router.String() == router && prefix.IsValid() {
+			own = append(own, layers.Route{Destination: layers.Destination{Prefix: prefix}})
+		}
+	}
+	if own == nil || d.silent[router] {
+		return d.table(router)
+	}
+	return overlay(layers.NewTable(distinct(own, true)), d.table(router))
+}
+
+func (d *domain) externalsSeenBy(all []standpoint) []*lsaRecord {
+	lsas := d.externals
+	for _, p := range all {
+		lsas = append(slices.Clip(lsas), p.nssa...)
+	}
+	return lsas
+}
+
 // beyond says what becomes of a packet at a router that advertises its destination
 // from outside what the capture shows.
 func (d *domain) beyond(router string, to layers.Destination) routing.End {
-	all, lsas := d.standpoints(router), d.externals
+	all := d.standpoints(router)
 	for _, p := range all {
 		if d.isBlind(all) && slices.ContainsFunc(p.summaries, func(a attachment) bool { return a.node == p.self && a.Destination == to }) {
 			return routing.Unknown
 		}
-		lsas = append(slices.Clip(lsas), p.nssa...)
 	}
-	if slices.ContainsFunc(lsas, func(l *lsaRecord) bool {
+	if slices.ContainsFunc(d.externalsSeenBy(all), func(l *lsaRecord) bool {
 		return l.Router.String() == router && d.source.prefix(l.body.Prefixes[0]) == to.Prefix
 	}) {
 		return routing.Delivered

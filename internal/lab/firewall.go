@@ -88,6 +88,11 @@ func Version(f Family) Match { return meta(expr.MetaKeyNFPROTO, nfproto[f]) }
 // Protocol matches the packets of one upper-layer protocol.
 func Protocol(p layers.IPProtocol) Match { return meta(expr.MetaKeyL4PROTO, byte(p)) }
 
+// OSPFType matches one type of OSPF packet.
+func OSPFType(t layers.OSPFType) Match {
+	return append(Protocol(layers.IPProtocolOSPF), field(expr.PayloadBaseTransportHeader, 1, byte(t))...)
+}
+
 // ICMPType matches one type of a family's ICMP.
 func ICMPType(f Family, typ uint8) Match {
 	p := map[Family]layers.IPProtocol{IPv4: layers.IPProtocolICMPv4, IPv6: layers.IPProtocolICMPv6}[f]

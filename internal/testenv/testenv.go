@@ -63,7 +63,7 @@ func WithCommands(run func() int, commands ...string) int {
 		return 1
 	}
 	// Debian keeps some peers in directories that only root has on its PATH.
-	os.Setenv("PATH", dir+string(filepath.ListSeparator)+os.Getenv("PATH")+string(filepath.ListSeparator)+"/usr/sbin")
+	os.Setenv("PATH", dir+string(filepath.ListSeparator)+os.Getenv("PATH")+string(filepath.ListSeparator)+"/usr/sbin"+string(filepath.ListSeparator)+"/usr/lib/frr")
 	os.Setenv("GORACE", "atexit_sleep_ms=0")
 	return run()
 }

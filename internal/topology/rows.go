@@ -126,7 +126,7 @@ func plain(heading string) string { return notPlain.ReplaceAllString(strings.ToL
 func (l *loader) header(r row, divider rune) (layout, bool) {
 	var names []string
 	for _, c := range r.cells {
-		if numberForm.MatchString(c) || strings.Contains(c, "=") {
+		if numberForm.MatchString(c) || strings.Contains(c, "=") || r.cells[0] == "at" || r.cells[0] == "prefix" {
 			return layout{}, false
 		}
 		names = append(names, plain(c))

@@ -16,7 +16,7 @@ import (
 
 // patience is how long a test waits for what should happen at once. It only
 // turns a hang into a failure with a message.
-const patience = 2 * time.Minute
+const patience = 45 * time.Second
 
 // parallel is how many tests run at once, unless -parallel says otherwise. Lab
 // tests spend their time waiting, so it does not follow the number of cores.
@@ -77,7 +77,18 @@ func Must(t testing.TB, err error) {
 // Await waits until cond holds. If it never does, the test fails for want of what.
 func Await(t testing.TB, what string, cond func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !cond(); time.Sleep(5 * time.Millisecond) {
+	poll(t, what, 5*time.Millisecond, cond)
+}
+
+// AwaitSlowly is Await for a condition that is costly to check.
+func AwaitSlowly(t testing.TB, what string, cond func() bool) {
+	t.Helper()
+	poll(t, what, 500*time.Millisecond, cond)
+}
+
+func poll(t testing.TB, what string, every time.Duration, cond func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !cond(); time.Sleep(every) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting for %s", what)
 		}

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/hopkit/hopkit/internal/testenv"
+)
+
+// A route is a line of "pcapdv routes --json".
+type route struct {
+	Router      string   `json:"router"`
+	Destination string   `json:"destination"`
+	Cost        int      `json:"cost"`
+	Via         []string `json:"via"`
+}
+
+func asLines(routes []route) (lines []string) {
+	for _, r := range routes {
+		line, _ := json.Marshal(r)
+		lines = append(lines, string(line)+"\n")
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+// prefixRoutes returns the routes to prefixes in some output, with just the keys of [route].
+func prefixRoutes(output string) []string {
+	var routes []route
+	for line := range strings.Lines(output) {
+		if r := (route{}); json.Unmarshal([]byte(line), &r) == nil && strings.Contains(r.Destination, "/") {
+			routes = append(routes, r)
+		}
+	}
+	return asLines(routes)
+}
+
+// Beside each of these captures are the tables that its routers reported.
+func TestKeptCapturesGiveTheDaemonsTables(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"ospf2", "ospf3"} {
+		path := filepath.Join(testenv.Root(), "testdata/pcap", name)
+		want, err := os.ReadFile(path + ".routes")
+		if err != nil {
+			t.Fatal(err)
+		}
+		if diff := cmp.Diff(slices.Collect(strings.Lines(string(want))), prefixRoutes(testenv.Output(t, "pcapdv", "routes", "--json", path+".pcap"))); diff != "" {
+			t.Errorf("%s (-daemons +ours):\n%s", name, diff)
+		}
+	}
+}
