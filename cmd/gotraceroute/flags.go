@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -24,6 +25,7 @@ const (
 )
 
 type flags struct {
+	modes
 	set    *pflag.FlagSet
 	trace  trace.Config
 	probes probe.Options
@@ -74,25 +76,29 @@ func (f *flags) register(set *pflag.FlagSet) {
 	set.BoolVar(&s.JSON, "json", false, "print the trace as one line of JSON")
 	set.StringVar(&f.pcap, "pcap", "", "save probes and replies to `FILE`, as pcapng")
 	set.BoolVar(&f.fail, "fail", false, "exit with status 3 if the host is not reached")
+	f.modes.register(set)
 	set.BoolP("version", "V", false, "print the version")
 	set.BoolP("help", "h", false, "print this help")
 }
 
-// job turns the flags and arguments into a trace to run.
-func (f *flags) job(ctx context.Context, args []string) (*traceroute.Job, error) {
-	length, err := f.check(args)
-	if err != nil {
-		return nil, err
-	}
-	job := &traceroute.Job{Host: args[0], Probes: f.probes, Trace: f.trace, Style: f.style, Resolver: resolve.New(f.dns)}
+// job turns the flags into a trace that lacks only its target.
+func (f *flags) job() *traceroute.Job {
+	job := &traceroute.Job{Probes: f.probes, Trace: f.trace, Style: f.style, Resolver: resolve.New(f.dns), Rate: f.rate}
 	job.Style.Names = !f.numeric
 	p := &job.Probes
-	if p.Target, p.Source, err = f.addresses(ctx, job.Resolver, job.Host); err != nil {
-		return nil, err
-	}
 	if p.Method = f.method(); p.Port == 0 && (p.Method != probe.ICMP || !f.set.Changed("port")) {
 		p.Port = p.Method.DefaultPort()
 	}
+	return job
+}
+
+// aim returns a job for one host.
+func (f *flags) aim(ctx context.Context, job traceroute.Job, host string, length int) (_ *traceroute.Job, err error) {
+	p := &job.Probes
+	if p.Target, p.Source, err = f.addresses(ctx, job.Resolver, host); err != nil {
+		return nil, err
+	}
+	job.Host = host
 	job.Trace.Target, job.Trace.Size = p.Target, p.Size(length)
 	if job.Trace.DiscoverMTU {
 		p.DontFragment = true
@@ -100,11 +106,20 @@ func (f *flags) job(ctx context.Context, args []string) (*traceroute.Job, error)
 			job.Trace.Size = probe.MaxSize
 		}
 	}
-	return job, nil
+	return &job, nil
 }
 
 // check refuses what makes no sense, and returns the PACKETLEN, or zero.
 func (f *flags) check(args []string) (length int, err error) {
+	if err := f.checkModes(); err != nil {
+		return 0, err
+	}
+	if f.targets != "" {
+		if _, err := strconv.Atoi(strings.Join(args, " ")); len(args) > 0 && err != nil {
+			return 0, errors.New("give either a host or --targets")
+		}
+		args = append([]string{f.targets}, args...)
+	}
 	switch {
 	case len(args) == 0:
 		return 0, errors.New("name a host to trace; see gotraceroute --help")

@@ -32,7 +32,10 @@ Exit status: 0 the trace ran, 1 a system error, 2 bad usage or an unknown host,
   gotraceroute -6 -A example.net          IPv6, with AS numbers
   gotraceroute -T -p 443 example.net      SYNs, for a path with firewalls
   gotraceroute --mtu example.net          where the path narrows
-  gotraceroute --json --fail example.net  for a script`,
+  gotraceroute --json --fail example.net  for a script
+  gotraceroute --multipath example.net    every path
+  gotraceroute --watch example.net        loss and delay, live
+  gotraceroute --targets hosts.txt        many hosts`,
 		Args:              cobra.ArbitraryArgs,
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 		RunE:              func(cmd *cobra.Command, args []string) error { return run(cmd, &f, args) },
@@ -42,10 +45,11 @@ Exit status: 0 the trace ran, 1 a system error, 2 bad usage or an unknown host,
 }
 
 func run(cmd *cobra.Command, f *flags, args []string) error {
-	job, err := f.job(cmd.Context(), args)
+	length, err := f.check(args)
 	if err != nil {
 		return cli.Exit(cli.ExitUsage, err)
 	}
+	job := f.job()
 	job.Output = cmd.OutOrStdout()
 	job.Warn = func(message string) { cli.Warn(cmd, message) }
 	if f.pcap != "" {
@@ -54,10 +58,16 @@ func run(cmd *cobra.Command, f *flags, args []string) error {
 	if f.pcap == "-" {
 		job.Output = cmd.ErrOrStderr()
 	}
+	if f.targets != "" {
+		return f.runBatch(cmd, job, length)
+	}
+	if job, err = f.aim(cmd.Context(), *job, args[0], length); err != nil {
+		return cli.Exit(cli.ExitUsage, err)
+	}
 
 	ctx, stop := cli.Interruptible(cmd.Context())
 	defer stop()
-	result, err := job.Run(ctx)
+	result, err := f.runOne(ctx, job)
 	if err == nil && f.fail && !result.Reached {
 		return cli.Exit(exitNotReached, nil)
 	}

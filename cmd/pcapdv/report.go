@@ -28,7 +28,7 @@ func reportCommand() *cobra.Command {
 	ready := captureFlags(cmd, &job.Survey)
 	set.Var(cli.Choice(&job.Sim.Horizon, sim.Horizons, "poison"), "horizon", "for a topology under DV: use `none|split|poison`")
 	set.Uint64Var(&job.Sim.Seed, "seed", job.Sim.Seed, "for a topology: simulate with the seed `N`")
-	topologyFlags(cmd, &job.Topology)
+	job.Topology.Register(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *out == "" {
 			return errors.New("name the page to write with -o")

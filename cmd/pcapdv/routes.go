@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"runtime/debug"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -17,19 +16,7 @@ import (
 	"github.com/hopkit/hopkit/internal/escape"
 	"github.com/hopkit/hopkit/internal/routefmt"
 	"github.com/hopkit/hopkit/internal/survey"
-	"github.com/hopkit/hopkit/internal/topology"
 )
-
-// topologyFlags adds the flags that say how to read a topology file.
-func topologyFlags(cmd *cobra.Command, o *topology.Options) {
-	cmd.Flags().StringVar(&o.Cost, "cost", "", "take a topology's costs from the `ATTRIBUTE` or column, or none")
-	cmd.Flags().Var(cli.Parsed(&o.Scale, func(s string) (float64, error) {
-		if scale, _ := strconv.ParseFloat(s, 64); scale > 0 && scale <= 1e12 {
-			return scale, nil
-		}
-		return 0, errors.New("want a positive number, such as 100")
-	}, ""), "scale", "multiply its costs by `N` before rounding them")
-}
 
 // captureFlags adds the flags that say what to make of a capture. The function that it
 // returns completes the survey, once they are parsed.
@@ -59,7 +46,7 @@ func captureFlags(cmd *cobra.Command, s *survey.Survey) (ready func()) {
 func surveyFlags(cmd *cobra.Command, s *survey.Survey) func(path string) (survey.Network, error) {
 	cmd.Flags().Var(cli.Parsed(&s.Until, survey.ParseMoment, ""), "at", "take the state at `TIME`, such as 30s, not the last")
 	ready := captureFlags(cmd, s)
-	topologyFlags(cmd, &s.Topology)
+	s.Topology.Register(cmd.Flags())
 	return func(path string) (survey.Network, error) {
 		ready()
 		return s.Open(path)

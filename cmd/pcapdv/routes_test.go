@@ -55,3 +55,13 @@ func TestKeptCapturesGiveTheDaemonsTables(t *testing.T) {
 		}
 	}
 }
+
+// The kept capture is of the first version of the LS and DV formats, and must always read so.
+func TestKeptSimulationStillReads(t *testing.T) {
+	t.Parallel()
+	got := testenv.Output(t, "pcapdv", "routes", "--json", filepath.Join(testenv.Root(), "testdata/pcap/hierarchy.pcapng"))
+	want := testenv.Output(t, "pcapdv", "routes", "--json", "--at", "0", filepath.Join(testenv.Root(), "examples/hierarchy.txt"))
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("(-file +capture):\n%s", diff)
+	}
+}

@@ -64,7 +64,7 @@ func simCommand() *cobra.Command {
 	set.BoolVarP(&c.IPv6, "ipv6", "6", false, "speak over IPv6")
 	key := set.String("key", "", "sign messages with `SECRET`")
 	runFlags(cmd, &c)
-	topologyFlags(cmd, &s.Topology)
+	s.Topology.Register(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if c.Router.Key = []byte(*key); *save == "-" {
 			if cmd.SetOut(cmd.ErrOrStderr()); cli.IsTerminal(os.Stdout) {
@@ -124,7 +124,7 @@ func compareCommand() *cobra.Command {
 	asJSON := cmd.Flags().Bool("json", false, "print a line of JSON for each protocol")
 	cmd.Flags().Var(cli.Range(&seeds, 1, 100), "runs", "take the mean of `N` seeds")
 	runFlags(cmd, &c)
-	topologyFlags(cmd, &s.Topology)
+	s.Topology.Register(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		t, err := openTopology(cmd, &s, args[0])
 		if err != nil {

@@ -297,7 +297,9 @@ func (s *dvSource) describe(snap *routing.Snapshot) func(string) *layers.Table {
 	var unknown, hearsay []string
 	for _, sp := range s.speakersInOrder() {
 		r := s.router(sp)
-		if !r.visible && !r.silent {
+		if len(r.links) == 0 { // it was only ever named as a next hop
+			continue
+		} else if !r.visible && !r.silent {
 			unknown = append(unknown, r.name)
 			continue
 		} else if r.visible && !r.complete() {

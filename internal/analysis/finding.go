@@ -134,6 +134,25 @@ func (fs *findings) Findings() (all []*Finding, omitted int) {
 	return slices.SortedStableFunc(slices.Values(fs.all), func(a, b *Finding) int { return cmp.Compare(a.FirstFrame, b.FirstFrame) }), fs.omitted
 }
 
+// Grouped returns findings for people to read: those that differ only in their
+// destinations are one.
+func Grouped(findings []*Finding) (groups []*Finding) {
+	others, first := map[*Finding][]string{}, map[string]*Finding{}
+	for _, f := range findings {
+		key := fmt.Sprint(f.Kind, f.Routers, f.FirstFrame, f.LastFrame, f.Duration)
+		if g := first[key]; g != nil && f.Destination != "" {
+			others[g] = append(others[g], f.Destination)
+		} else {
+			first[key] = new(*f)
+			groups = append(groups, first[key])
+		}
+	}
+	for g, destinations := range others {
+		g.Message += " Likewise for " + and(destinations) + "."
+	}
+	return groups
+}
+
 // checkFrame reports what is wrong with a frame by itself, and whether a router would
 // take its message. A bad LSA spoils only itself.
 func (fs *findings) checkFrame(f *dissect.Frame) (sound bool) {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 
 	"golang.org/x/sys/unix"
 )
@@ -36,6 +37,9 @@ func (n *Node) Start(cmd *exec.Cmd, p Privilege) error {
 	}
 	maps.Copy(files, n.Files)
 	return n.Do(func() error {
+		if err := settleIn(n.Name); err != nil {
+			return err
+		}
 		if err := replaceFiles(files); err != nil {
 			return err
 		}
@@ -46,14 +50,31 @@ func (n *Node) Start(cmd *exec.Cmd, p Privilege) error {
 	})
 }
 
-// replaceFiles gives the calling thread a mount namespace in which those of the
-// paths that exist have other contents, and /sys shows the node's devices.
-func replaceFiles(files map[string]string) error {
-	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
+// Namespace returns what another process of the lab needs to [Enter] the node.
+func (n *Node) Namespace() (*os.File, error) { return n.ns.File, n.startDNS() }
+
+// Enter moves the calling thread into a node for good, for the sake of a program
+// that it is about to execute.
+func Enter(ns *os.File, name string) error {
+	runtime.LockOSThread()
+	if err := unix.Setns(int(ns.Fd()), unix.CLONE_NEWNET); err != nil {
+		return os.NewSyscallError("setns", err)
+	}
+	return settleIn(name)
+}
+
+// settleIn gives the calling thread a node's host name, and mounts of its own in which
+// /sys shows the node's devices.
+func settleIn(name string) error {
+	if err := unix.Unshare(unix.CLONE_NEWNS | unix.CLONE_NEWUTS); err != nil {
 		return os.NewSyscallError("unshare", err)
 	}
 	_ = unix.Mount("sysfs", "/sys", "sysfs", unix.MS_RDONLY, "") // some containers refuse, and few commands care
+	return os.NewSyscallError("sethostname", unix.Sethostname([]byte(name)))
+}
 
+// replaceFiles gives those of the paths that exist other contents, for the calling thread.
+func replaceFiles(files map[string]string) error {
 	// The contents live on a tmpfs that only the bind mounts keep alive.
 	scratch := os.TempDir()
 	if err := unix.Mount("tmpfs", scratch, "tmpfs", 0, ""); err != nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"runtime"
 	"sync"
 	"syscall"
@@ -24,8 +25,9 @@ func Isolated() bool { return os.Getenv(isolatedEnv) != "" && os.Getpid() == 1 }
 
 // Isolate runs this program again, with the same arguments, as root of its own
 // network, mount and PID namespaces, and returns its exit code. If the caller
-// dies, the copy and everything that it started die too.
-func Isolate() (int, error) {
+// dies, the copy and everything that it started die too. Some signals may be
+// passed on to it instead.
+func Isolate(forward ...os.Signal) (int, error) {
 	// The parent-death signal comes when the starting thread ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -39,6 +41,15 @@ func Isolate() (int, error) {
 	if err != nil {
 		return 0, errNoNamespaces(err)
 	}
+	signals := make(chan os.Signal, 1)
+	if len(forward) > 0 {
+		signal.Notify(signals, forward...)
+	}
+	go func() {
+		for s := range signals {
+			_ = cmd.Process.Signal(s) // it may have ended
+		}
+	}()
 	if err := cmd.Wait(); cmd.ProcessState == nil {
 		return 0, err
 	}

@@ -129,25 +129,55 @@ func (i *Interface) addVeth(peerNS namespace, peerName string, peerMAC net.Hardw
 	return i.Node.netlink.LinkAdd(veth)
 }
 
-// address brings the interface up. Its neighbour is entered by hand, so that no
-// first packet waits for ARP.
-func (i *Interface) address() (err error) {
-	n := i.Node
-	if i.dev, err = n.netlink.LinkByName(i.Name); err != nil {
-		return err
-	}
-	if err := n.netlink.LinkSetUp(i.dev); err != nil {
-		return err
-	}
-	theirs := i.Peer().prefixes()
-	for at, ours := range i.prefixes() {
-		neighbour := &netlink.Neigh{
-			LinkIndex: i.dev.Attrs().Index, State: netlink.NUD_PERMANENT,
-			IP: theirs[at].Addr().AsSlice(), HardwareAddr: i.Peer().mac(),
+// Index returns the interface's number in its node.
+func (i *Interface) Index() int { return i.dev.Attrs().Index }
+
+// SetUp plugs a running lab's link in, or pulls it out. The kernel forgets the routes
+// over a link that is down.
+func (k *Link) SetUp(up bool) error {
+	for _, i := range k.ends {
+		set := i.address
+		if !up {
+			set = func() error { return i.Node.netlink.LinkSetDown(i.dev) }
 		}
-		if err := cmp.Or(n.addAddress(i.dev, ours), n.netlink.NeighSet(neighbour)); err != nil {
+		if err := set(); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// Mute makes what an interface sends get lost, with no sign of it at either end, or
+// ends that. The frames go to a hardware address that nobody has.
+func (i *Interface) Mute(muted bool) error {
+	to := i.Peer().mac()
+	if muted {
+		to[1] = 0xff
+	}
+	for _, p := range i.Peer().prefixes() {
+		if err := i.Node.netlink.NeighSet(&netlink.Neigh{LinkIndex: i.Index(), State: netlink.NUD_PERMANENT, IP: p.Addr().AsSlice(), HardwareAddr: to}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// address brings the interface up. Its neighbour is entered by hand, so that no
+// first packet waits for ARP.
+func (i *Interface) address() (err error) {
+	n := i.Node
+	if i.dev == nil {
+		if i.dev, err = n.netlink.LinkByName(i.Name); err != nil {
+			return err
+		}
+	}
+	if err := n.netlink.LinkSetUp(i.dev); err != nil {
+		return err
+	}
+	for _, ours := range i.prefixes() {
+		if err := n.addAddress(i.dev, ours); err != nil {
+			return err
+		}
+	}
+	return i.Mute(false)
 }

@@ -83,6 +83,9 @@ func (n *Node) allAddresses() []netip.Addr {
 // goroutines that it starts do not.
 func (n *Node) Do(f func() error) error { return n.ns.do(f) }
 
+// Netlink returns the node's handle on its links and routes.
+func (n *Node) Netlink() *netlink.Handle { return n.netlink }
+
 // Sysctl sets one of the node's parameters, named by its path under /proc/sys/net.
 func (n *Node) Sysctl(path, value string) error {
 	return n.Do(func() error { return sysctl(path, value) })
@@ -146,7 +149,7 @@ func (n *Node) address() error {
 }
 
 func (n *Node) addAddress(dev netlink.Link, p netip.Prefix) error {
-	return n.netlink.AddrAdd(dev, &netlink.Addr{IPNet: ipNet(p), Flags: unix.IFA_F_NODAD})
+	return n.netlink.AddrReplace(dev, &netlink.Addr{IPNet: ipNet(p), Flags: unix.IFA_F_NODAD})
 }
 
 // awaitAddresses waits for the kernel's workers, which put an IPv6 address into

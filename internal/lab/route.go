@@ -32,13 +32,16 @@ var fiveTupleHash = []setting{
 	{"ipv6/fib_multipath_hash_policy", "3"}, {"ipv6/fib_multipath_hash_fields", "0x37"},
 }
 
+// Balance makes a running node choose among equal routes by five-tuple.
+func (n *Node) Balance() error { return n.Do(func() error { return apply(fiveTupleHash) }) }
+
 func (n *Node) route() error {
 	routes := n.routes
 	if !n.lab.Unrouted {
 		routes = slices.Concat(n.shortestRoutes(IPv4), n.shortestRoutes(IPv6), routes)
 	}
 	if slices.ContainsFunc(routes, func(r route) bool { return len(r.via) > 1 }) {
-		if err := n.Do(func() error { return apply(fiveTupleHash) }); err != nil {
+		if err := n.Balance(); err != nil {
 			return err
 		}
 	}

@@ -15,11 +15,12 @@ import (
 	"github.com/hopkit/hopkit/internal/trace"
 )
 
-// A Conn is the [trace.Network] of one flow, over the system's sockets.
+// A Conn is the [trace.Network] of one target, over the system's sockets.
 type Conn struct {
 	*flow
-	raw      *socket // sends the probes; nil without privileges
-	port     *socket // holds the source port, and sends if raw is nil
+	raw      *socket   // sends the probes; nil without privileges
+	ports    []*socket // by flow: each holds a source port, and sends if raw is nil
+	port     *socket   // the one in use
 	recorder Recorder
 
 	polled  []unix.PollFd // the wake-up pipe, and then one for each reader
@@ -31,12 +32,15 @@ type Conn struct {
 	replies  []trace.Reply
 }
 
+// replyRoom holds any ICMP error. An echo may be longer by the size of its probe.
+const replyRoom = 4096
+
 // Open opens raw sockets if it may, and otherwise those that need no privileges.
 func Open(o Options) (_ *Conn, err error) {
 	if o.Source, err = sourceFor(o); err != nil {
 		return nil, err
 	}
-	c := &Conn{buf: make([]byte, 1<<16), oob: make([]byte, 512)}
+	c := &Conn{buf: make([]byte, replyRoom), oob: make([]byte, 512)}
 	defer func() {
 		if err != nil {
 			c.Close()
@@ -49,7 +53,9 @@ func Open(o Options) (_ *Conn, err error) {
 	c.wake, c.closers = wake, []io.Closer{woken}
 	c.polled = []unix.PollFd{{Fd: int32(woken.Fd()), Events: unix.POLLIN}}
 
-	if err = c.openRaw(o); errors.Is(err, os.ErrPermission) {
+	if o.Light && checkUnprivileged(o.Method) == nil && o.Method != ICMP {
+		err = nil
+	} else if err = c.openRaw(o); errors.Is(err, os.ErrPermission) {
 		err = checkUnprivileged(o.Method)
 	}
 	if err != nil {
@@ -58,6 +64,9 @@ func Open(o Options) (_ *Conn, err error) {
 	c.flow = newFlow(o, c.raw != nil)
 	return c, c.openPort()
 }
+
+// SourcePort returns that of a flow which has been used: for ICMP, its identifier.
+func (c *Conn) SourcePort(flow int) uint16 { return c.ports[flow].port }
 
 // Provenance says how far recorded packets are the ones that were on the wire.
 func (c *Conn) Provenance() string {
@@ -86,10 +95,16 @@ func (*Conn) Now() time.Time { return time.Now() }
 
 // Send implements [trace.Network].
 func (c *Conn) Send(p trace.Probe) (time.Time, error) {
-	if c.newPortPerProbe() && len(c.sent) > 0 {
+	if c.newPortPerProbe() {
+		p.Flow = len(c.sent)
+	}
+	for len(c.ports) <= p.Flow {
 		if err := c.openPort(); err != nil {
 			return time.Time{}, err
 		}
+	}
+	if c.port = c.ports[p.Flow]; len(c.buf) < p.Size+replyRoom/2 {
+		c.buf = make([]byte, p.Size+replyRoom)
 	}
 	packet, s, err := c.build(p, c.port.port)
 	if err != nil {
@@ -110,7 +125,11 @@ func (c *Conn) Send(p trace.Probe) (time.Time, error) {
 	case err != nil:
 		return at, fmt.Errorf("cannot send to %v: %w", c.Target, err)
 	}
-	c.sent = append(c.sent, s)
+	if int(p.ID) < len(c.sent) {
+		c.sent[p.ID] = s
+	} else {
+		c.sent = append(c.sent, s)
+	}
 	c.record(at, packet)
 	return at, nil
 }

@@ -17,6 +17,9 @@ func Open(Options) (*Conn, error) {
 	return nil, fmt.Errorf("tracing needs Linux, macOS or FreeBSD, not %s", runtime.GOOS)
 }
 
+// SourcePort returns zero.
+func (*Conn) SourcePort(int) uint16 { return 0 }
+
 // Provenance says nothing, as there are no packets.
 func (*Conn) Provenance() string { return "" }
 

@@ -22,6 +22,7 @@ import (
 func (c *Conn) openPort() error {
 	if c.Method == ICMP && c.raw != nil { // nobody hands out echo identifiers
 		c.port = &socket{port: cmp.Or(c.SrcPort, 1+rand.N[uint16](math.MaxUint16))}
+		c.ports = append(c.ports, c.port)
 		return nil
 	}
 	s, err := openSocket(c.Options, c.protocol())
@@ -31,7 +32,7 @@ func (c *Conn) openPort() error {
 	if err != nil {
 		return err
 	}
-	c.port, c.closers = s, append(c.closers, s)
+	c.port, c.ports, c.closers = s, append(c.ports, s), append(c.closers, s)
 	if err := s.bind(netip.AddrPortFrom(c.Source, c.SrcPort)); err != nil {
 		return fmt.Errorf("cannot use source port %d: %w; choose another", c.SrcPort, err)
 	}

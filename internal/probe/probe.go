@@ -43,6 +43,9 @@ type Options struct {
 	FlowLabel    uint32
 	DontFragment bool
 	Classic      bool // every probe is a flow of its own
+	// Light does without raw sockets where it can, even with privileges. Each of those
+	// costs the kernel work for every ICMP packet that comes, for whichever trace.
+	Light bool
 }
 
 // A Recorder is given every probe and every reply to one, as IP packets.

@@ -99,6 +99,7 @@ type history struct {
 	lans         map[string]bool
 	as           map[string]uint32
 
+	current map[[2]int]layers.Route
 	pending map[[2]int]pendingRoute
 	links   map[[2]int]int64
 	watcher routing.Watcher
@@ -114,7 +115,7 @@ type pendingRoute struct {
 func newHistory() *history {
 	return &history{
 		nodes: numbering[string]{}, ways: numbering[string]{}, destinations: numbering[layers.Destination]{}, lans: map[string]bool{}, as: map[string]uint32{},
-		pending: map[[2]int]pendingRoute{}, links: map[[2]int]int64{}, looping: map[int]bool{},
+		current: map[[2]int]layers.Route{}, pending: map[[2]int]pendingRoute{}, links: map[[2]int]int64{}, looping: map[int]bool{},
 	}
 }
 
@@ -127,7 +128,10 @@ func (h *history) change(router string, r layers.Route) {
 	case len(h.out.Changes.Cost)+len(h.pending) > MaxChanges:
 		h.err = errTooManyChanges
 	default:
-		h.pending[[2]int{h.destinations.of(r.Destination), h.nodes.of(router)}] = pendingRoute{router, r}
+		key := [2]int{h.destinations.of(r.Destination), h.nodes.of(router)}
+		if was, had := h.current[key]; !had || !routing.Same(&was, &r) {
+			h.current[key], h.pending[key] = r, pendingRoute{router, r}
+		}
 	}
 }
 
@@ -198,7 +202,8 @@ func (h *history) settleLinks(s *routing.Snapshot) {
 // data completes what has been gathered.
 func (h *history) data(n survey.Network) *data {
 	d := &h.out
-	d.Findings, _ = n.Model.Findings()
+	findings, _ := n.Model.Findings()
+	d.Findings = analysis.Grouped(findings)
 	if d.Notes = n.Snapshot().Notes; n.Fault != nil {
 		d.Notes = append(d.Notes, n.Fault.Error())
 	}

@@ -67,7 +67,7 @@ function buildNetwork() {
 }
 
 function drawLinks() {
-  const costs = new Map();
+  const costs = new Map(), taken = [];
   for (const [step, from, to, cost] of data.links) {
     const key = `${Math.min(from, to)} ${Math.max(from, to)}`;
     if (!costs.has(key)) costs.set(key, []);
@@ -80,7 +80,10 @@ function drawLinks() {
     const up = both.some((c) => c >= 0) && !both.includes(-1), label = [...new Set(both.filter((c) => c > 0))].join("/");
     const line = add($("links"), "line", { x1, y1, x2, y2, class: up ? "link" : "link down" });
     add(line, "title", {}, `${ends.map(name).join(" – ")}: ${up ? label || "up" : "down"}`);
-    if (up && costs.size <= 40 * view.zoom ** 4) add($("costs"), "text", { x: (x1 + x2) / 2, y: (y1 + y2) / 2, class: "cost" }, label);
+    if (!up || costs.size > 40 * view.zoom ** 4) continue;
+    const spots = [0.5, 0.35, 0.65].map((t) => ({ x: x1 + t * (x2 - x1), y: y1 + t * (y2 - y1) }));
+    taken.push(spots.find((p) => taken.every((q) => Math.hypot(p.x - q.x, p.y - q.y) > 20)) ?? spots[0]);
+    add($("costs"), "text", { ...taken.at(-1), class: "cost" }, label);
   }
 }
 
@@ -168,6 +171,7 @@ function drawPlot() {
     for (let i = changesUpTo(step - 1); i < changesUpTo(step); i++) if (destination[i] === view.destination) point(router[i], step, cost[i]);
   });
   $("chart-title").textContent = view.destination < 0 ? "Changes to tables so far" : `Each router's cost to ${data.destinations[view.destination]}`;
+  svg.style.setProperty("--faintness", Math.min(3 / Math.sqrt(series.size), 0.8) ** 1.3);
   const y = (value) => (bottom - (value / top) * (bottom - 10)).toFixed(1);
 
   data.loops.filter((l) => l.destination === view.destination).forEach((l, i, all) => {

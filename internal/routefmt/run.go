@@ -13,6 +13,9 @@ import (
 
 // Findings writes a line for each.
 func Findings(w *bufio.Writer, findings []*analysis.Finding, asJSON bool) {
+	if !asJSON {
+		findings = analysis.Grouped(findings)
+	}
 	for _, f := range findings {
 		frames, doubt := fmt.Sprint("frame ", f.FirstFrame), ""
 		if f.LastFrame != f.FirstFrame {

@@ -72,7 +72,7 @@ func (s *Snapshot) Graph(router string) (*layers.Graph, []string) {
 			g.AddRouter(name)
 		}
 	}
-	for _, l := range s.Links {
+	for _, l := range slices.SortedFunc(slices.Values(s.Links), func(a, b Link) int { return strings.Compare(a.To, b.To) }) {
 		from, _ := slices.BinarySearch(names, l.From)
 		if to, _ := slices.BinarySearch(names, l.To); inside(l.From) && inside(l.To) {
 			g.AddEdge(from, to, l.Cost)

@@ -19,7 +19,7 @@ func Changes(before, after *layers.Table) iter.Seq[layers.Route] {
 			case len(was) == 0 || was[0].Destination != now[0].Destination:
 				r, now = now[0], now[1:]
 			default:
-				changed = was[0].Cost != now[0].Cost || !slices.Equal(was[0].Via, now[0].Via) || !slices.Equal(was[0].ASPath, now[0].ASPath)
+				changed = !Same(&was[0], &now[0])
 				r, was, now = now[0], was[1:], now[1:]
 			}
 			if changed && !yield(r) {
@@ -27,6 +27,11 @@ func Changes(before, after *layers.Table) iter.Seq[layers.Route] {
 			}
 		}
 	}
+}
+
+// Same reports whether two routes to one destination are.
+func Same(a, b *layers.Route) bool {
+	return a.Cost == b.Cost && a.Kind == b.Kind && a.ExternalCost == b.ExternalCost && slices.Equal(a.Via, b.Via) && slices.Equal(a.ASPath, b.ASPath)
 }
 
 // A Watcher keeps every router's next hops as they change, and finds where they lead

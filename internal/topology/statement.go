@@ -132,6 +132,12 @@ func (l *Link) set(setting string) (err error) {
 	if err != nil || !ok {
 		return fmt.Errorf("%.40q is no setting of a link; want delay=10ms (up to 10s), loss=1%%, mtu=1400 (576 to 9000), only=ipv4 or only=ipv6", setting)
 	}
+	if l.MTU != 0 && l.MTU < layers.MinTunnelMTU {
+		if l.Only == 6 {
+			return fmt.Errorf("IPv6 needs an MTU of %d or more", layers.MinTunnelMTU)
+		}
+		l.Only = 4
+	}
 	return nil
 }
 
@@ -185,9 +191,11 @@ func (p *parser) tunnel(cells []string) error {
 	if p.Link(ends[0], ends[1]) != nil {
 		return fmt.Errorf("%s and %s are linked already; a tunnel must cross another router", cells[0], cells[1])
 	}
-	link, err := p.connect(ends[0], ends[1], row{cells: cells}.cell(2), row{cells: cells}.cell(3), set)
+	link, err := p.connect(ends[0], ends[1], row{cells: cells}.cell(2), row{cells: cells}.cell(3), append(set, "only=ipv6"))
 	if err == nil {
-		link.Tunnel, link.Only = true, 6
+		if link.Tunnel = true; link.Delay != 0 || link.Loss != 0 {
+			return errors.New("a tunnel has the delay and the loss of the links under it; set them there")
+		}
 	}
 	return err
 }

@@ -52,7 +52,7 @@ type Router struct {
 	Prefixes []netip.Prefix
 	Metric   layers.Metric
 	Key      string // its own, in place of the network's
-	Host     bool   // it has one link, and in a lab runs no routing
+	Host     bool   // it has one link, which in a lab is its default route
 	Links    []*Link
 }
 

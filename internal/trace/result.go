@@ -27,6 +27,8 @@ type Answer struct {
 	Reply
 	RTT    time.Duration
 	Resent bool // it stands in for a probe that went unanswered
+	Shared bool // it was given to another trace, by a router that limits its replies
+	Flow   int  // of the probe, in a search for all paths
 }
 
 // OK reports whether the probe was answered.
@@ -69,6 +71,9 @@ const (
 	NoteResent       NoteKind = "resent"
 	NoteSilence      NoteKind = "silence"
 	NoteUncertain    NoteKind = "uncertain"
+	NoteShared       NoteKind = "shared"
+	NotePerPacket    NoteKind = "per-packet"
+	NoteBudget       NoteKind = "budget"
 )
 
 // A Note tells the user something that the rows alone do not.
@@ -85,6 +90,7 @@ type Result struct {
 	Stop    Stop
 	Notes   []Note
 	Err     error // under StopError
+	Probes  int   // how many were sent
 }
 
 func (r *Result) note(kind NoteKind, ttl int, format string, args ...any) {

@@ -24,7 +24,7 @@ import (
 	"time"
 )
 
-// A Network carries the probes of one flow, and brings back their replies.
+// A Network carries the probes to one target, and brings back their replies.
 type Network interface {
 	Now() time.Time
 	// Send sends a probe, and returns when it left. The error is a
@@ -35,7 +35,7 @@ type Network interface {
 	Receive(ctx context.Context, deadline time.Time) (Reply, bool, error)
 }
 
-// A ProbeID tells a trace's probes apart. They count up from zero.
+// A ProbeID tells a trace's probes apart. They count up from zero, and may start over.
 type ProbeID int
 
 // These stand for the [ProbeID] in a reply that names no probe.
@@ -47,15 +47,16 @@ const (
 	Overheard ProbeID = -2
 )
 
-// maxProbes bounds a trace, whatever the path answers. It is over three times
+// MaxProbes bounds a trace, whatever the path answers. It is over three times
 // the first tries of the largest trace, and lets a ProbeID travel in 16 bits.
-const maxProbes = 8192
+const MaxProbes = 8192
 
 // A Probe is one packet to send.
 type Probe struct {
 	ID   ProbeID
 	TTL  int
 	Size int // of the IP packet
+	Flow int // which of several that a load balancer may send different ways
 }
 
 // A TooBigError says that a probe is larger than the link it would leave by.

@@ -81,8 +81,8 @@ func (t *tracer) clearToSend() bool {
 
 // send sends one probe, at once. It returns nil if none went out.
 func (t *tracer) send(ttl int, resend bool) *attempt {
-	if len(t.attempts) == maxProbes {
-		t.err = fmt.Errorf("the path is still changing after %d probes", maxProbes)
+	if len(t.attempts) == MaxProbes {
+		t.err = fmt.Errorf("the path is still changing after %d probes", MaxProbes)
 		return nil
 	}
 	p := Probe{ID: ProbeID(len(t.attempts)), TTL: ttl, Size: t.size(ttl)}
@@ -187,7 +187,7 @@ func (t *tracer) finish() Result {
 	}
 
 	r := Conclude(t.Target, t.rows)
-	switch {
+	switch r.Probes = len(t.attempts); {
 	case t.err != nil && t.ctx.Err() != nil:
 		r.Stop = StopInterrupted
 	case t.err != nil:

@@ -14,12 +14,13 @@ import (
 type Trace struct {
 	Source  netip.Addr   `json:"source,omitzero"`
 	Target  string       `json:"target"`
-	Address netip.Addr   `json:"address"`
+	Address netip.Addr   `json:"address,omitzero"`
 	Reached bool         `json:"reached"`
 	Stop    trace.Stop   `json:"stop"`
 	Error   string       `json:"error,omitempty"`
 	Hops    []Hop        `json:"hops"`
 	Notes   []trace.Note `json:"notes,omitempty"`
+	*Graph
 }
 
 // Hop is the JSON form of a row.
@@ -40,6 +41,8 @@ type Probe struct {
 	TCP        string        `json:"tcp,omitempty"`
 	ReturnHops int           `json:"return_hops,omitzero"`
 	Resent     bool          `json:"resent,omitzero"`
+	Shared     bool          `json:"shared,omitzero"`
+	SourcePort uint16        `json:"sport,omitzero"`
 	Origins    []resolve.ASN `json:"asns,omitempty"`
 	MPLS       []MPLSLabel   `json:"mpls,omitempty"`
 	Interfaces []Interface   `json:"interfaces,omitempty"`
@@ -85,17 +88,21 @@ func (f *jsonFormat) Hop(h trace.Hop) error {
 }
 
 func (f *jsonFormat) End(r trace.Result) error {
+	return escape.WriteJSON(f.w, f.conclude(r))
+}
+
+func (f *jsonFormat) conclude(r trace.Result) Trace {
 	f.trace.Reached, f.trace.Stop, f.trace.Notes = r.Reached, r.Stop, r.Notes
 	if r.Err != nil {
 		f.trace.Error = r.Err.Error()
 	}
-	return escape.WriteJSON(f.w, f.trace)
+	return f.trace
 }
 
 func probeOf(a trace.Answer, label Label) Probe {
 	p := Probe{
 		From: a.From, Name: label.Name, Origins: label.Origins, RTT: new(milliseconds(a.RTT)),
-		Mark: a.Mark(), ReturnHops: a.ReturnHops(), Resent: a.Resent,
+		Mark: a.Mark(), ReturnHops: a.ReturnHops(), Resent: a.Resent, Shared: a.Shared,
 	}
 	switch {
 	case a.IsICMP():

@@ -18,32 +18,67 @@ type lookups struct {
 	style    tracefmt.Style
 
 	mu     sync.Mutex
-	labels map[netip.Addr]func() tracefmt.Label
+	labels map[netip.Addr]*lookup
 }
 
+type lookup struct {
+	label tracefmt.Label
+	done  chan struct{}
+}
+
+// maxLabels is how many are remembered.
+const maxLabels = 1 << 16
+
 func newLookups(ctx context.Context, r *resolve.Resolver, s tracefmt.Style) *lookups {
-	return &lookups{ctx: ctx, resolver: r, style: s, labels: map[netip.Addr]func() tracefmt.Label{}}
+	return &lookups{ctx: ctx, resolver: r, style: s, labels: map[netip.Addr]*lookup{}}
 }
 
 // start begins to look up the addresses of a hop.
 func (l *lookups) start(hop trace.Hop) {
 	for _, a := range hop.Answers {
 		if a.OK() && (l.style.Names || l.style.Origins) {
-			go l.label(a.From)
+			l.entry(a.From)
 		}
 	}
 }
 
+// entry returns the look-up of an address, which it starts if need be.
+func (l *lookups) entry(a netip.Addr) *lookup {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	e := l.labels[a]
+	if e == nil {
+		if len(l.labels) == maxLabels {
+			clear(l.labels)
+		}
+		e = &lookup{done: make(chan struct{})}
+		l.labels[a] = e
+		go func() {
+			e.label = l.lookUp(a)
+			close(e.done)
+		}()
+	}
+	return e
+}
+
 // label waits for the label of an address.
 func (l *lookups) label(a netip.Addr) tracefmt.Label {
-	l.mu.Lock()
-	label, ok := l.labels[a]
-	if !ok {
-		label = sync.OnceValue(func() tracefmt.Label { return l.lookUp(a) })
-		l.labels[a] = label
+	if !l.style.Names && !l.style.Origins {
+		return tracefmt.Label{}
 	}
-	l.mu.Unlock()
-	return label()
+	e := l.entry(a)
+	<-e.done
+	return e.label
+}
+
+// peek is label that does not wait.
+func (l *lookups) peek(a netip.Addr) tracefmt.Label {
+	select {
+	case <-l.entry(a).done:
+		return l.label(a)
+	default:
+		return tracefmt.Label{}
+	}
 }
 
 func (l *lookups) lookUp(a netip.Addr) (label tracefmt.Label) {

@@ -22,6 +22,7 @@ type Job struct {
 	Trace    trace.Config
 	Style    tracefmt.Style
 	Resolver *resolve.Resolver
+	Rate     int // probes a second at most, or zero for any
 
 	Output  io.Writer
 	Warn    func(string)
@@ -34,8 +35,7 @@ func (j *Job) Run(ctx context.Context) (trace.Result, error) {
 	defer cancel()
 	lookups := newLookups(ctx, j.Resolver, j.Style)
 	format := tracefmt.New(j.Output, j.Style, lookups.label, j.Warn)
-	heading := tracefmt.Heading{Target: j.Host, Address: j.Trace.Target, MaxHops: j.Trace.MaxHops, Size: j.Trace.Size}
-	if err := format.Begin(heading); err != nil {
+	if err := format.Begin(j.heading()); err != nil {
 		return trace.Result{}, err
 	}
 
@@ -63,26 +63,50 @@ func (j *Job) Run(ctx context.Context) (trace.Result, error) {
 	return result, cmp.Or(format.End(result), result.Err, err)
 }
 
+func (j *Job) heading() tracefmt.Heading {
+	return tracefmt.Heading{Target: j.Host, Address: j.Trace.Target, MaxHops: j.Trace.MaxHops, Size: j.Trace.Size}
+}
+
 // probe runs the trace proper. Its error is the capture file's.
 func (j *Job) probe(ctx context.Context, onHop func(trace.Hop)) (trace.Result, error) {
-	conn, err := probe.Open(j.Probes)
-	if err != nil {
+	var r trace.Result
+	err := j.withNetwork(ctx, func(_ *probe.Conn, net trace.Network) { r = trace.Run(ctx, net, j.Trace, onHop) })
+	if r.Stop == "" {
 		return trace.Result{Stop: trace.StopError, Err: err}, nil
 	}
-	defer conn.Close()
-	if j.Capture == nil {
-		return trace.Run(ctx, conn, j.Trace, onHop), nil
-	}
+	return r, err
+}
 
+// withNetwork opens the sockets and the capture, for as long as use runs.
+func (j *Job) withNetwork(ctx context.Context, use func(*probe.Conn, trace.Network)) error {
+	conn, err := probe.Open(j.Probes)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	recorder, finish, err := j.record(conn.Provenance())
+	if err != nil {
+		return err
+	}
+	conn.RecordTo(recorder)
+	use(conn, paced{conn, ctx, newPacer(j.Rate)})
+	return finish()
+}
+
+// record starts the capture, if there is to be one, and returns the function that ends it.
+func (j *Job) record(provenance string) (probe.Recorder, func() error, error) {
+	if j.Capture == nil {
+		return nil, func() error { return nil }, nil
+	}
 	file, err := j.Capture()
 	if err != nil {
-		return trace.Result{Stop: trace.StopError, Err: fmt.Errorf("cannot create the capture: %w", err)}, nil
+		return nil, nil, fmt.Errorf("cannot create the capture: %w", err)
 	}
-	recorder := capture.NewRecorder(file, "gotraceroute's probes and their replies. "+conn.Provenance())
-	conn.RecordTo(recorder)
-	result := trace.Run(ctx, conn, j.Trace, onHop)
-	if err := recorder.Close(); err != nil {
-		return result, fmt.Errorf("the capture is incomplete: %w", err)
-	}
-	return result, nil
+	recorder := capture.NewRecorder(file, "gotraceroute's probes and their replies. "+provenance)
+	return recorder, func() error {
+		if err := recorder.Close(); err != nil {
+			return fmt.Errorf("the capture is incomplete: %w", err)
+		}
+		return nil
+	}, nil
 }
