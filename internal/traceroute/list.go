@@ -52,7 +52,7 @@ func ReadList(r io.Reader) (targets []Target, repeats int, err error) {
 	for row := range strings.Lines(text) {
 		line++
 		cells := cellsOf(row)
-		if line <= header || column >= len(cells) || cells[column] == "" {
+		if line <= header || column >= len(cells) || strings.TrimSpace(cells[column]) == "" {
 			continue
 		}
 		host := cells[column]
@@ -116,7 +116,9 @@ func chooseColumn(text string) (column, header int) {
 			}
 			scores[i] += 3 * likeness(cell)
 		}
-		begun = begun || header != 0 || slices.ContainsFunc(cells, func(cell string) bool { return likeness(cell) > 0 })
+		// A title has spaces or empty cells. One word alone is a target.
+		begun = begun || header != 0 || len(cells) == 1 && len(strings.Fields(cells[0])) == 1 ||
+			slices.ContainsFunc(cells, func(cell string) bool { return likeness(cell) > 0 })
 	}
 	return slices.Index(scores[:], slices.Max(scores[:])), header
 }

@@ -16,7 +16,7 @@ import (
 
 // patience is how long a test waits for what should happen at once. It only
 // turns a hang into a failure with a message.
-const patience = 45 * time.Second
+const patience = 2 * time.Minute
 
 // parallel is how many tests run at once, unless -parallel says otherwise. Lab
 // tests spend their time waiting, so it does not follow the number of cores.

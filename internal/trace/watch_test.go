@@ -1,0 +1,86 @@
+package trace
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"testing"
+	"time"
+)
+
+func (p *path) watch(s Schedule, each func(func() Report)) Report {
+	cfg := Defaults()
+	cfg.Target, cfg.Size = hopAddr(len(p.routers)), 60
+	r, _ := Watch(context.Background(), p, cfg, s, func(report func() Report) {
+		p.probes, p.sentAt = p.probes[:0], p.sentAt[:0]
+		each(report)
+	})
+	return r
+}
+
+func TestVerdicts(t *testing.T) {
+	for want, change := range map[string]func(*path){
+		"[    ]":                         func(*path) {},
+		"[ rate-limited   ]":             func(p *path) { p.hop(2).limited = true },
+		"[ silent   ]":                   func(p *path) { p.hop(2).silent = true },
+		"[    last-hop]":                 func(p *path) { p.hop(5).limited = true },
+		"[rate-limited  loss loss loss]": func(p *path) { p.hop(1).limited, p.hop(3).loss, p.hop(4).loss, p.hop(5).loss = true, 0.2, 0.2, 0.2 },
+	} {
+		p := newPath(5, 20*time.Millisecond)
+		change(p)
+		var got []Verdict
+		r := p.watch(Schedule{200 * time.Millisecond, 300}, func(func() Report) {})
+		for _, h := range r.Hops {
+			if got = append(got, h.Verdict); h.Sent != 300 || h.Received > 0 && h.Mean != 20*time.Millisecond {
+				t.Errorf("%s: hop %d has %d probes, and a mean of %v", want, h.TTL, h.Sent, h.Mean)
+			}
+		}
+		if fmt.Sprint(got) != want || !r.Reached {
+			t.Errorf("got %v, want %s", got, want)
+		}
+	}
+}
+
+func TestAtTheUsualPaceNothingIsLimited(t *testing.T) {
+	p := newPath(5, 200*time.Millisecond)
+	for i := range p.routers {
+		p.routers[i].limited = true
+	}
+	for _, h := range p.watch(Schedule{time.Second, 100}, func(func() Report) {}).Hops {
+		if h.Received < 99 {
+			t.Errorf("hop %d answered %d", h.TTL, h.Received)
+		}
+	}
+}
+
+func TestPathChangesAreTimed(t *testing.T) {
+	p := newPath(4, time.Millisecond)
+	start := p.now
+	r := p.watch(Schedule{time.Second, 20}, func(func() Report) {
+		if p.now.Sub(start) > 9500*time.Millisecond {
+			p.hop(2).alias = 77
+		}
+	})
+	if len(r.Changes) != 1 || r.Changes[0].To != hopAddr(77) || r.Changes[0].At.Sub(start).Truncate(time.Second) != 10*time.Second || r.Hops[1].Sent != 10 {
+		t.Errorf("changes %v, and %d probes since", r.Changes, r.Hops[1].Sent)
+	}
+}
+
+func TestADayTakesNoMoreMemoryThanAnHour(t *testing.T) {
+	p := newPath(8, 20*time.Millisecond)
+	p.hop(3).loss, p.hop(5).silent = 0.3, true
+	start, heaps := p.now, []uint64{}
+	p.watch(Schedule{time.Second, 24 * 3600}, func(report func() Report) {
+		since := p.now.Sub(start)
+		if p.hop(2).alias = 70 + int(since/time.Minute)%2; since >= time.Duration(1+22*len(heaps))*time.Hour {
+			var stats runtime.MemStats
+			report()
+			runtime.GC()
+			runtime.ReadMemStats(&stats)
+			heaps = append(heaps, stats.HeapAlloc)
+		}
+	})
+	if t.Log(heaps); heaps[1] > heaps[0]+64<<10 {
+		t.Errorf("the heap grew from %d to %d bytes", heaps[0], heaps[1])
+	}
+}
