@@ -10,6 +10,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 )
@@ -43,7 +44,7 @@ func BenchmarkTrace(b *testing.B) {
 				l, sent := twelveHops()
 				c.setup(l)
 				src, priv := labtest.Start(b, l).Node("src"), map[string]lab.Privilege{"root": lab.Root}[who]
-				target := l.Node("dst").Addr(lab.IPv4).String()
+				target := l.Node("dst").Addr(inet.IPv4).String()
 				ours, theirs := command("gotraceroute -n", target).on(src, priv), command("traceroute -n", target).on(src, priv)
 
 				b.ReportMetric(ours.peakMB(b), "MB")
@@ -61,7 +62,7 @@ func BenchmarkTrace(b *testing.B) {
 
 func BenchmarkTraceWithDeadDNS(b *testing.B) {
 	l, _ := twelveHops()
-	src, target := labtest.Start(b, l).Node("src"), l.Node("dst").Addr(lab.IPv4).String()
+	src, target := labtest.Start(b, l).Node("src"), l.Node("dst").Addr(inet.IPv4).String()
 	labtest.Must(b, src.ServeDNS(netip.MustParseAddrPort("127.0.0.9:53"), dns.HandlerFunc(func(dns.ResponseWriter, *dns.Msg) {})))
 	named := command("gotraceroute -A --dns 127.0.0.9", target).on(src, lab.Root)
 	dead, numeric := race(b, 3, named, command("gotraceroute -n", target).on(src, lab.Root))

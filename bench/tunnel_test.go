@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 )
@@ -34,10 +35,10 @@ func newPair(b *testing.B, tunnel string) pair {
 	labtest.Start(b, l)
 	p := pair{B: b, from: l.Node("a"), target: "2001:db8:ff::2"}
 	for i, n := range []*lab.Node{l.Node("b"), l.Node("a")} {
-		address, remote := fmt.Sprintf("2001:db8:ff::%d/64", 2-i), l.Node([]string{"a", "b"}[i]).Addr(lab.IPv4).String()
+		address, remote := fmt.Sprintf("2001:db8:ff::%d/64", 2-i), l.Node([]string{"a", "b"}[i]).Addr(inet.IPv4).String()
 		switch tunnel {
 		case "none":
-			p.target = l.Node("b").Addr(lab.IPv6).String()
+			p.target = l.Node("b").Addr(inet.IPv6).String()
 		case "socat":
 			p.tunnel = labtest.Spawn(b, n, lab.Root, "socat TUN,tun-name=six,iff-no-pi,iff-up IP4-SENDTO:"+remote+":41")
 			labtest.Await(b, "socat's device", func() bool { return strings.Contains(labtest.Run(b, n, "ip link"), "six") })

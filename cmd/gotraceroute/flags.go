@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hopkit/hopkit/internal/cli"
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/probe"
 	"github.com/hopkit/hopkit/internal/resolve"
 	"github.com/hopkit/hopkit/internal/trace"
@@ -154,14 +155,14 @@ func (f *flags) method() probe.Method {
 
 // addresses looks up the target and the source, if any, in one family.
 func (f *flags) addresses(ctx context.Context, r *resolve.Resolver, host string) (target, source netip.Addr, err error) {
-	var family resolve.Family
+	var family inet.Family
 	if literal, err := netip.ParseAddr(f.source); err == nil {
-		family = resolve.FamilyOf(literal)
+		family = inet.FamilyOf(literal)
 	}
 	if f.ipv4 {
-		family = resolve.IPv4
+		family = inet.IPv4
 	} else if f.ipv6 {
-		family = resolve.IPv6
+		family = inet.IPv6
 	}
 	if target, err = r.Addr(ctx, host, family); err != nil {
 		return target, source, err
@@ -176,7 +177,7 @@ func (f *flags) addresses(ctx context.Context, r *resolve.Resolver, host string)
 		target = target.WithZone(f.probes.Interface)
 	}
 	if f.source != "" {
-		source, err = r.Addr(ctx, f.source, resolve.FamilyOf(target))
+		source, err = r.Addr(ctx, f.source, inet.FamilyOf(target))
 	}
 	return target, source, err
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/trace"
@@ -19,7 +20,7 @@ func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute") }
 // A mode is one way to run a trace. Its test is a subtest of its own.
 type mode struct {
 	*testing.T
-	family lab.Family
+	family inet.Family
 	priv   lab.Privilege
 	method string
 }
@@ -37,7 +38,7 @@ func inEveryMode(t *testing.T, methods []string, scenario func(mode)) {
 	if testing.Short() {
 		methods = methods[:1]
 	}
-	for _, f := range lab.Families {
+	for _, f := range inet.Families {
 		for who, priv := range map[string]lab.Privilege{"root": lab.Root, "user": lab.Unprivileged} {
 			for _, method := range methods {
 				if method == "-T" && priv != lab.Root {
@@ -54,7 +55,7 @@ func inEveryMode(t *testing.T, methods []string, scenario func(mode)) {
 
 // pick returns whichever suits the mode's family.
 func pick[T any](m mode, v4, v6 T) T {
-	if m.family == lab.IPv4 {
+	if m.family == inet.IPv4 {
 		return v4
 	}
 	return v6

@@ -13,16 +13,13 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/internal/tracefmt"
 )
-
-func (m mode) start(l *lab.Lab, args string) *labtest.Process {
-	return labtest.Spawn(m, l.Node("src"), m.priv, fmt.Sprintf("gotraceroute -%d %s %s", m.family, m.method, args))
-}
 
 func decodeLines[T any](t testing.TB, output string) (all []T) {
 	for line := range strings.Lines(output) {
@@ -40,7 +37,7 @@ func TestMultipathFindsTheKernelsLinks(t *testing.T) {
 		l.Node("a").Route(target, "b", "c", "h")
 		l.Node("h").Route(target, "i")
 		labtest.Start(m, l)
-		found := decodeLines[tracefmt.Trace](m, m.start(l, "--multipath --confidence 99.999 --json dst").Output())[0]
+		found := decodeLines[tracefmt.Trace](m, m.spawn(l, "--multipath --confidence 99.999 --json dst").Output())[0]
 		var links []string
 		for _, link := range found.Links {
 			links = append(links, l.Owner(link.From).Name+l.Owner(link.To).Name)
@@ -50,7 +47,7 @@ func TestMultipathFindsTheKernelsLinks(t *testing.T) {
 			m.Errorf("got %s", got)
 		}
 		for _, p := range found.Hops[2].Probes {
-			again := decodeLines[tracefmt.Trace](m, m.start(l, fmt.Sprint("--json --sport ", p.SourcePort, " dst")).Output())[0]
+			again := decodeLines[tracefmt.Trace](m, m.spawn(l, fmt.Sprint("--json --sport ", p.SourcePort, " dst")).Output())[0]
 			if got := again.Hops[2].Probes[0].From; got != p.From {
 				m.Errorf("port %d leads to %v, not %v", p.SourcePort, got, p.From)
 			}
@@ -77,7 +74,7 @@ func TestSharedHopsAreNoStars(t *testing.T) {
 		l := lab.Chain(2)
 		l.Node("r1").LimitICMP, l.Node("r2").LimitICMP = true, true
 		list := manyTargets(m, l, 60, "nosuch\r\nno host\r\n")
-		p := m.start(labtest.Start(m, l), "-n --json --rate 2000 --targets "+list)
+		p := m.spawn(labtest.Start(m, l), "-n --json --rate 2000 --targets "+list)
 		code, failed := p.Wait(), 0
 		traces := decodeLines[tracefmt.Trace](m, p.Stdout.String())
 		for _, found := range traces {
@@ -101,9 +98,9 @@ func TestSharedHopsAreNoStars(t *testing.T) {
 
 func TestInterruptKeepsWhatFinished(t *testing.T) {
 	t.Parallel()
-	m, l := mode{t, lab.IPv4, lab.Unprivileged, ""}, lab.Chain(2)
+	m, l := mode{t, inet.IPv4, lab.Unprivileged, ""}, lab.Chain(2)
 	list := manyTargets(m, l, 250, "")
-	p := m.start(labtest.Start(t, l), "-n --json --targets "+list)
+	p := m.spawn(labtest.Start(t, l), "-n --json --targets "+list)
 	p.Await("arrived")
 	labtest.Must(t, p.Signal(os.Interrupt))
 	traces := decodeLines[tracefmt.Trace](t, p.Output())
@@ -120,7 +117,7 @@ func TestWatchTellsLimitsFromLoss(t *testing.T) {
 		type report struct {
 			Hops []struct{ Verdict trace.Verdict }
 		}
-		got := decodeLines[report](m, m.start(labtest.Start(m, l), "--count 200 --interval 10ms --json dst").Output())
+		got := decodeLines[report](m, m.spawn(labtest.Start(m, l), "--count 200 --interval 10ms --json dst").Output())
 		if fmt.Sprint(got) != "[{[{rate-limited} {} {loss} {loss}]}]" {
 			m.Error(got)
 		}

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/trace"
@@ -68,7 +69,7 @@ func TestRateLimitedTargetIsAtItsTrueHop(t *testing.T) {
 // Only with privileges can a trace see that the target is answering others.
 func TestTracesShareARateLimitedTarget(t *testing.T) {
 	t.Parallel()
-	m, l := mode{t, lab.IPv4, lab.Root, ""}, lab.Chain(2)
+	m, l := mode{t, inet.IPv4, lab.Root, ""}, lab.Chain(2)
 	l.Node("dst").LimitICMP = true
 	labtest.Start(t, l)
 	var traces []*labtest.Process
@@ -223,7 +224,7 @@ func TestOpenTCPPort(t *testing.T) {
 // Fault 9.
 func TestLinkLocalTargetKeepsItsZone(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
-		m.family = lab.IPv6
+		m.family = inet.IPv6
 		l := labtest.Start(m, new(lab.Lab).Path("other", "src", "dst"))
 		target := l.Node("dst").Toward("src").LinkLocal()
 		for _, args := range []string{target.String() + "%eth1", "-i eth1 " + target.String()} {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/testenv"
@@ -111,7 +112,7 @@ func TestProbesOnTheWire(t *testing.T) {
 			return []lab.Packet{p}
 		})
 		m.trace(labtest.Start(m, l), patient+"-s "+source.String()+" --sport 4096 -p 8192 -t 40 -l 777 -F -i eth0 dst 100").want("r1 dst", trace.StopArrived)
-		want := fmt.Sprintf("%v ports 10002000 tos 40 label %d DF %v length 100", source, pick(m, 0, 777), m.family == lab.IPv4)
+		want := fmt.Sprintf("%v ports 10002000 tos 40 label %d DF %v length 100", source, pick(m, 0, 777), m.family == inet.IPv4)
 		if len(flows) < 6 {
 			m.Errorf("only %d probes", len(flows))
 		}
@@ -127,8 +128,8 @@ func TestFirewallMarkChoosesTheRoute(t *testing.T) {
 	t.Parallel()
 	l := labtest.Start(t, lab.Chain(1).Path("src", "m1", "r1"))
 	labtest.Run(t, l.Node("src"), "ip rule add fwmark 7 table 7")
-	labtest.Run(t, l.Node("src"), "ip route add default table 7 via", l.Node("m1").Addr(lab.IPv4).String())
-	m := mode{t, lab.IPv4, lab.Root, ""}
+	labtest.Run(t, l.Node("src"), "ip route add default table 7 via", l.Node("m1").Addr(inet.IPv4).String())
+	m := mode{t, inet.IPv4, lab.Root, ""}
 	m.trace(l, "dst").want("r1 dst", trace.StopArrived)
 	m.trace(l, "--fwmark 7 dst").want("m1 r1 dst", trace.StopArrived)
 }

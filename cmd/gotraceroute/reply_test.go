@@ -16,6 +16,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/trace"
@@ -132,7 +133,7 @@ func TestForgedAndMalformedRepliesAreIgnored(t *testing.T) {
 			func(e *lab.ICMPError) { e.Body = nil },
 			func(e *lab.ICMPError) { // the ports are right, but the rest is a guess
 				copy(e.Body[transport+4:], bytes.Repeat([]byte{0x77}, 12))
-				if m.family == lab.IPv4 {
+				if m.family == inet.IPv4 {
 					binary.BigEndian.PutUint16(e.Body[4:], 0)
 				}
 			},
@@ -153,7 +154,7 @@ func TestForgedAndMalformedRepliesAreIgnored(t *testing.T) {
 // extend gives an error extensions, encoded by x/net/icmp.
 func extend(t *testing.T, e *lab.ICMPError, extensions ...icmp.Extension) {
 	message := icmp.Message{Type: ipv4.ICMPTypeTimeExceeded, Body: &icmp.TimeExceeded{Data: e.Body, Extensions: extensions}}
-	if e.Family() == lab.IPv6 {
+	if e.Family() == inet.IPv6 {
 		message.Type = ipv6.ICMPTypeTimeExceeded
 	}
 	b, err := message.Marshal(nil)

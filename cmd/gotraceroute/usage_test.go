@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 )
@@ -13,7 +14,7 @@ import (
 func TestFailuresAreOneLine(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(1).Path("src", "side")
-	l.Link("src", "r1").Only, l.Link("src", "r1").MTU = lab.IPv4, 1400
+	l.Link("src", "r1").Only, l.Link("src", "r1").MTU = inet.IPv4, 1400
 	src := labtest.Start(t, l).Node("src")
 	labtest.Must(t, src.Sysctl("ipv4/ping_group_range", "1 0"))
 	for _, c := range []struct {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"os"
 	"os/exec"
@@ -33,11 +32,10 @@ func insideCommand(use, short string, least, most int, run func(*cobra.Command, 
 	}}
 }
 
-// asks returns the action of a command that makes one request, and prints the answer.
+// asks returns the action of a command that makes one request, which may print.
 func asks(verb live.Verb) func(*cobra.Command, *live.Client, []string) error {
-	return func(cmd *cobra.Command, c *live.Client, _ []string) error {
-		text, _, err := c.Ask(live.Request{Verb: verb}, nil)
-		fmt.Fprint(cmd.OutOrStdout(), text)
+	return func(_ *cobra.Command, c *live.Client, _ []string) error {
+		_, _, err := c.Ask(live.Request{Verb: verb}, os.Stdout)
 		return err
 	}
 }

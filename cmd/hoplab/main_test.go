@@ -183,8 +183,8 @@ tunnel a c
 prefix c 203.0.113.0/24 2001:db8:e::/48
 `)
 	p.inLab("", `gotraceroute -q 1 --mtu 203.0.113.9 3000; gotraceroute -6 -q 1 2001:db8:e::9; gotraceroute -6 -q 1 touch-pwned-x
-		ip route show default; cat /proc/*/comm; ! test -e pwned; ping -c 1 b | grep -E 'time=([4-9].|...)\.? ?[0-9]* ms'`,
-		" 3  203.0.113.9 ", "F=1400", " 2  2001:db8:e::9 ", " 3  touch-pwned-x.lab ", "default via", "tunnel6in4\n")
+		ip route show default; cat /proc/*/comm; test ! -e pwned; ping -c 1 b | grep -E 'time=([4-9].|...)\.? ?[0-9]* ms'`,
+		" 3  203.0.113.9 ", "F=1400", " 2  c.lab ", " 3  touch-pwned-x.lab ", "default via", "tunnel6in4\n")
 }
 
 func TestEventsPlayInRealTime(t *testing.T) {
@@ -192,7 +192,32 @@ func TestEventsPlayInRealTime(t *testing.T) {
 	p.inLab("--interval 100ms", `until ip route get 198.19.255.3 | grep eth1; do sleep 0.05; done
 		hoplab wait; hoplab status; hoplab restore a b; ip route get 198.19.255.3 | grep eth0
 		hoplab cost a c 1; ip route get 198.19.255.3 | grep eth1
-		hoplab cut c; ! ip route get 198.19.255.3; hoplab restore c; hoplab on c -- ping -c 1 b`, "at 200ms mute a b", "cost 1, mute", "cost 9")
+		hoplab cut c; test -z "$(ip route show 198.19.255.3)"; hoplab restore c; hoplab on c -- ping -c 1 b`, "at 200ms mute a b", "cost 1, mute", "cost 9")
+}
+
+func TestOddNetworks(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct{ file, flags, script, want string }{
+		"a link that loses everything": {"a b 1 loss=100%\nb c\na c 5\n", "", "gotraceroute -q 1 b", " 1  c.lab "},
+		"replies across ASes":          {"a b\nb c\nc d\nas 1 a b\nas 2 c d\n", "--protocol central", "gotraceroute -q 1 --fail d", " 2  c.lab "},
+		"a loop through the source":    {example(t, "mixed-metrics.txt"), "", "gotraceroute --json e", `"stop":"loop"`},
+		"names that differ in case":    {"x A\nA a\n", "", "gotraceroute -q 1 a", " 2  a.lab "},
+		"checksums in a capture":       {"a b\n", "-w all.pcapng", `pcapdv --checksums -e udp.checksum.status -Y ls -c 1 all.pcapng`, "1\n"},
+	} {
+		t.Run(name, func(t *testing.T) { newPlace(t, c.file).inLab(c.flags, c.script, c.want) })
+	}
+}
+
+func example(t *testing.T, name string) string {
+	text, err := os.ReadFile(filepath.Join("..", "..", "examples", name))
+	labtest.Must(t, err)
+	return string(text)
+}
+
+func TestATunnelHealsWithTheLinksUnderIt(t *testing.T) {
+	labtest.NeedTUN(t)
+	newPlace(t, "host al a only=ipv6\na b 1 only=ipv4 delay=20ms\nb c 1 only=ipv4\nhost bo c only=ipv6\ntunnel a c\n").
+		inLab("", "hoplab cut a b; ping -6 -c 1 -W 0.1 bo || echo lost; hoplab restore a b; ping -6 -c 1 bo", "lost")
 }
 
 func TestARouterIgnoresJunkAndReplays(t *testing.T) {
@@ -210,7 +235,7 @@ func TestARouterIgnoresJunkAndReplays(t *testing.T) {
 			echo junk | hoplab on b socat -u - UDP:198.18.1.1:17494
 		done
 		ping -c 1 c; kill $!; wait
-		! ip route get 198.19.255.4
+		test -z "$(ip route show 198.19.255.4)"
 		pcapdv check new.pcapng --expect 'dv.dest == "d" && dv.cost == 2 && dv.hmac' --expect 'dv && !dv.hmac' --count '2:udp contains "junk"'`)
 }
 

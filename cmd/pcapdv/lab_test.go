@@ -16,6 +16,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/testenv"
@@ -66,7 +67,7 @@ func TestSampleCookedAndSnapped(t *testing.T) {
 	t.Parallel()
 	l := labtest.Start(t, lab.Chain(1))
 	src, dst := l.Node("src"), l.Node("dst")
-	server := netip.AddrPortFrom(dst.Addr(lab.IPv4), 53)
+	server := netip.AddrPortFrom(dst.Addr(inet.IPv4), 53)
 	labtest.Must(t, dst.ServeDNS(server, l.Zone()))
 	cooked := labtest.Tcpdump(t, l.Node("r1"), "any", noChatter)
 	snapped := labtest.Tcpdump(t, src, "eth0", "-s", "70", noChatter)

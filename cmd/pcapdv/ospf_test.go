@@ -14,6 +14,7 @@ import (
 
 	gocmp "github.com/google/go-cmp/cmp"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/layers"
@@ -26,7 +27,7 @@ var ospfSeeds = flag.Int("ospf.seeds", 2, "how many random networks to run the d
 type ospfNetwork struct {
 	*lab.Lab
 	t       *testing.T
-	family  lab.Family
+	family  inet.Family
 	areas   map[*lab.Interface]int
 	daemons []daemon
 }
@@ -38,10 +39,10 @@ func routerID(i int) string { return fmt.Sprint("10.0.0.", i) }
 func (n *ospfNetwork) router(i int) *lab.Node { return n.Node(fmt.Sprint("r", i)) }
 
 func (n *ospfNetwork) pick(v4, v6 string) string {
-	return map[lab.Family]string{lab.IPv4: v4, lab.IPv6: v6}[n.family]
+	return map[inet.Family]string{inet.IPv4: v4, inet.IPv6: v6}[n.family]
 }
 
-func newOSPFNetwork(t *testing.T, f lab.Family, random *rand.Rand) *ospfNetwork {
+func newOSPFNetwork(t *testing.T, f inet.Family, random *rand.Rand) *ospfNetwork {
 	n := &ospfNetwork{Lab: &lab.Lab{Unrouted: true}, t: t, family: f, areas: map[*lab.Interface]int{}}
 	link := func(a, b, area int) {
 		if a != b && n.router(a).Toward(n.router(b).Name) == nil {
@@ -89,7 +90,7 @@ func (n *ospfNetwork) start(random *rand.Rand) {
 			frr += fmt.Sprintf("interface %s\n ip ospf area %d\n ip ospf network %s\n ip ospf cost %d\n ip ospf hello-interval 1\n ip ospf dead-interval 8\n", ifc.Name, n.areas[ifc], frrType, cost)
 		}
 		external := i == 4 || i == 7
-		if n.family == lab.IPv4 && !external && random.IntN(2) == 0 {
+		if n.family == inet.IPv4 && !external && random.IntN(2) == 0 {
 			n.daemons = append(n.daemons, startFRR(n.t, n.router(i), frr+"router ospf\n ospf router-id "+routerID(i)+"\n timers throttle lsa all 0\n"))
 			continue
 		}
@@ -139,7 +140,7 @@ func (n *ospfNetwork) awaitAgreement(tap *labtest.Tap, prefixes int) (theirs []s
 func TestSampleOSPFTablesEqualTheDaemons(t *testing.T) {
 	t.Parallel()
 	for seed := range map[bool]int{true: 1, false: *ospfSeeds}[testing.Short()] {
-		for version, f := range map[string]lab.Family{"ospf2": lab.IPv4, "ospf3": lab.IPv6} {
+		for version, f := range map[string]inet.Family{"ospf2": inet.IPv4, "ospf3": inet.IPv6} {
 			t.Run(fmt.Sprint(version, "/", seed), func(t *testing.T) {
 				t.Parallel()
 				random := rand.New(rand.NewPCG(uint64(seed), 1))

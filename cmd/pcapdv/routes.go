@@ -14,6 +14,7 @@ import (
 	"github.com/hopkit/hopkit/internal/analysis"
 	"github.com/hopkit/hopkit/internal/cli"
 	"github.com/hopkit/hopkit/internal/escape"
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/routefmt"
 	"github.com/hopkit/hopkit/internal/survey"
 )
@@ -31,7 +32,7 @@ func captureFlags(cmd *cobra.Command, s *survey.Survey) (ready func()) {
 	options := dissectFlags(cmd)
 	return func() {
 		if s.Player = newPlayer(cmd, options); *v4 != *v6 {
-			s.Analysis.Version = map[bool]int{true: 4, false: 6}[*v4]
+			s.Analysis.Family = map[bool]inet.Family{true: inet.IPv4, false: inet.IPv6}[*v4]
 		}
 		if *key != "" {
 			s.Analysis.Key = []byte(*key)

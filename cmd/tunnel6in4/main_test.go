@@ -17,6 +17,7 @@ import (
 
 	"github.com/google/gopacket"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/layers"
@@ -45,8 +46,8 @@ func newIslands(t *testing.T, changes ...func(islands)) islands {
 	t.Parallel()
 	labtest.NeedTUN(t)
 	l := new(lab.Lab).Path("h1", "a", "r1", "r2", "b", "h2")
-	l.Link("h1", "a").Only, l.Link("b", "h2").Only = lab.IPv6, lab.IPv6
-	l.Link("a", "r1").Only, l.Link("r1", "r2").Only, l.Link("r2", "b").Only = lab.IPv4, lab.IPv4, lab.IPv4
+	l.Link("h1", "a").Only, l.Link("b", "h2").Only = inet.IPv6, inet.IPv6
+	l.Link("a", "r1").Only, l.Link("r1", "r2").Only, l.Link("r2", "b").Only = inet.IPv4, inet.IPv4, inet.IPv4
 	n := islands{t, l, l.Node("h1"), l.Node("a"), l.Node("r1"), l.Node("r2"), l.Node("b"), l.Node("h2")}
 	for _, change := range changes {
 		change(n)

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/layers"
@@ -60,7 +61,7 @@ func TestAutoMTUOnAPathUnder1300(t *testing.T) {
 func TestClampingCuresABlackHole(t *testing.T) {
 	t.Parallel()
 	deaf := func(n islands) {
-		n.h1.Filter(lab.Drop(lab.Input, lab.ICMPType(lab.IPv6, uint8(layers.ICMPv6PacketTooBig))))
+		n.h1.Filter(lab.Drop(lab.Input, lab.ICMPType(inet.IPv6, uint8(layers.ICMPv6PacketTooBig))))
 	}
 	for flags, mss := range map[string]string{"--mtu 1280": "1220", "--mtu auto --mss 1300": "1300", "--mss off": "1440"} {
 		t.Run(flags, func(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/dissect"
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -298,7 +299,7 @@ func (s *bgpSource) table(name string) *layers.Table {
 	add := func(f *feed, route func(*bgpPath) (layers.Route, bool)) {
 		routes = slices.Grow(routes, len(f.routes))
 		for key, path := range f.routes {
-			if r, ok := route(path); ok && (s.Version == 0 || key.is4 == (s.Version == 4)) {
+			if r, ok := route(path); ok && (s.Family == inet.Either || key.is4 == (s.Family == inet.IPv4)) {
 				r.Prefix = key.prefix()
 				routes = append(routes, r)
 			}

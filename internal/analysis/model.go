@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/dissect"
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -37,9 +38,9 @@ const NoProtocol Protocol = "none"
 
 // Options say what to work out.
 type Options struct {
-	Only    Protocol // or "", for all
-	Version int      // of IP, or zero for both
-	Key     []byte   // that LS and DV messages must be signed with
+	Only   Protocol // or "", for all
+	Family inet.Family
+	Key    []byte // that LS and DV messages must be signed with
 	// Watch follows next hops all the way through the capture, for loops and black holes.
 	Watch bool
 	// Changed, if set, is given every change to a table, and Settled is called after
@@ -60,7 +61,7 @@ type source interface {
 
 type sourceKey struct {
 	protocol Protocol
-	version  int // of IP
+	family   inet.Family
 	variant  int
 }
 
@@ -77,25 +78,25 @@ type Model struct {
 	entries    int
 	touched    bool // a source has been given something in this instant
 
-	watchers map[int]*watcher  // by version of IP
+	watchers map[inet.Family]*watcher
 	speaksOf map[string]source // which source gives each router's routes to routers
 }
 
 // New returns an empty model.
 func New(o Options) *Model {
-	return &Model{Options: o, findings: newFindings(), sources: map[sourceKey]source{}, nextExpiry: never, watchers: map[int]*watcher{}, speaksOf: map[string]source{}}
+	return &Model{Options: o, findings: newFindings(), sources: map[sourceKey]source{}, nextExpiry: never, watchers: map[inet.Family]*watcher{}, speaksOf: map[string]source{}}
 }
 
 // sourceFor returns the source with some key, which it makes if need be. It reports
 // false if the options leave that out.
 func sourceFor[S source](m *Model, key sourceKey, create func(base) S) (s S, ok bool) {
-	if m.Only != "" && m.Only != key.protocol || m.Version != 0 && key.version != 0 && m.Version != key.version {
+	if m.Only != "" && m.Only != key.protocol || !m.Family.Overlaps(key.family) {
 		return s, false
 	}
 	if m.sources[key] == nil {
-		m.sources[key], m.inOrder = create(base{m, key.version}), nil
+		m.sources[key], m.inOrder = create(base{m, key.family}), nil
 		for _, k := range slices.SortedFunc(maps.Keys(m.sources), func(a, b sourceKey) int {
-			return cmp.Or(slices.Index(Protocols, a.protocol)-slices.Index(Protocols, b.protocol), a.version-b.version, a.variant-b.variant)
+			return cmp.Or(slices.Index(Protocols, a.protocol)-slices.Index(Protocols, b.protocol), cmp.Compare(a.family, b.family), a.variant-b.variant)
 		}) {
 			m.inOrder = append(m.inOrder, m.sources[k])
 		}
@@ -107,7 +108,7 @@ func sourceFor[S source](m *Model, key sourceKey, create func(base) S) (s S, ok 
 // base is what every source has.
 type base struct {
 	*Model
-	version int
+	family inet.Family
 }
 
 // expireBy notes that a timeout may be due at some time.
@@ -128,23 +129,20 @@ func (m *Model) See(f *dissect.Frame) error {
 		if message == nil || l.Quoted || l.Net == nil {
 			continue
 		}
-		version := 6
-		if l.Net.Src.Is4() {
-			version = 4
-		}
+		family := inet.FamilyOf(l.Net.Src)
 		switch message := message.(type) {
 		case *layers.TCP:
 			tcp = message
 		case *layers.LS:
-			if s, ok := sourceFor(m, sourceKey{"ls", version, 0}, newLSSource); ok && whole && sound {
+			if s, ok := sourceFor(m, sourceKey{"ls", family, 0}, newLSSource); ok && whole && sound {
 				s.see(message)
 			}
 		case *layers.DV:
-			if s, ok := sourceFor(m, sourceKey{"dv", version, 0}, newDVSource); ok && whole && sound {
+			if s, ok := sourceFor(m, sourceKey{"dv", family, 0}, newDVSource); ok && whole && sound {
 				s.see(message)
 			}
 		case *layers.RIP, *layers.RIPng:
-			if s, ok := sourceFor(m, sourceKey{"rip", version, 0}, newRIPSource); ok && sound {
+			if s, ok := sourceFor(m, sourceKey{"rip", family, 0}, newRIPSource); ok && sound {
 				s.see(placeOf(f), l.Net, message)
 			}
 		case *layers.OSPF:
@@ -190,8 +188,8 @@ func (m *Model) settle(final bool) {
 	for _, s := range m.inOrder {
 		s.publish(final)
 	}
-	for _, version := range [...]int{4, 6} {
-		if w := m.watchers[version]; w != nil {
+	for _, family := range inet.Families {
+		if w := m.watchers[family]; w != nil {
 			w.examine(final)
 		}
 	}
@@ -223,10 +221,10 @@ func (m *Model) Speaks(p Protocol) bool {
 // change passes on one change to a table.
 func (b base) change(s source, router string, r layers.Route, forwards bool) {
 	if b.Watch && forwards {
-		if b.watchers[b.version] == nil {
-			b.watchers[b.version] = newWatcher(b.Model)
+		if b.watchers[b.family] == nil {
+			b.watchers[b.family] = newWatcher(b.Model)
 		}
-		b.watchers[b.version].Set(router, r)
+		b.watchers[b.family].Set(router, r)
 	}
 	if b.Changed == nil {
 		return

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/dissect"
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -54,9 +55,9 @@ const settling = 2 * time.Second
 // ospfKey tells apart OSPFv2, OSPFv3, and OSPFv3 for IPv4 (RFC 5838).
 func ospfKey(m *layers.OSPF) sourceKey {
 	if m.Version == 2 || m.Instance>>6 == 1 {
-		return sourceKey{"ospf", 4, int(m.Version)}
+		return sourceKey{"ospf", inet.IPv4, int(m.Version)}
 	}
-	return sourceKey{"ospf", 6, int(m.Version)}
+	return sourceKey{"ospf", inet.IPv6, int(m.Version)}
 }
 
 func newOSPFSource(b base) *ospfSource {

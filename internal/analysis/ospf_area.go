@@ -123,7 +123,7 @@ func (s *ospfSource) prefix(p layers.OSPFPrefix) netip.Prefix {
 
 // address undoes RFC 5838, under which version 3 puts IPv4 addresses in IPv6's place.
 func (s *ospfSource) address(a netip.Addr) netip.Addr {
-	if s.version == 4 && a.Is6() {
+	if s.family == 4 && a.Is6() {
 		return netip.AddrFrom4([4]byte(a.AsSlice()))
 	}
 	return a

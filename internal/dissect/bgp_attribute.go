@@ -18,10 +18,19 @@ var (
 	segmentNames = names{1: "set", 2: "sequence", 3: "confederation sequence", 4: "confederation set"}
 )
 
-// valued is the parts of an attribute of one type, for each piece of some size.
-func valued(typ uint8, size int, parts ...part[[]byte]) part[attribute] {
-	return when(func(a attribute) bool { return a.Type == typ && len(a.Value)%size == 0 },
-		list(func(a attribute) [][]byte { return chunks(a.Value, size) }, all(parts...)))
+// pieces returns what cuts up an attribute of one type. Of any other it gives nothing.
+func pieces(typ uint8, size int) func(attribute) [][]byte {
+	return func(a attribute) [][]byte {
+		if a.Type != typ || len(a.Value)%size != 0 {
+			return nil
+		}
+		return chunks(a.Value, size)
+	}
+}
+
+// valued is the field of an attribute of one type, for each piece of some size.
+func valued(typ uint8, size int, field part[[]byte]) part[attribute] {
+	return list(pieces(typ, size), field)
 }
 
 func familyFields(typ uint8, name string, more ...part[layers.BGPRoutes]) part[attribute] {
@@ -70,14 +79,14 @@ var attributeFields = all(
 	},
 		dec(pathAttribute+"aggregator_as", "AS", func(a attribute) uint32 { return be.Uint32(a.Value) >> (8 * (8 - len(a.Value))) }),
 		addr4(pathAttribute+"aggregator_origin", "Router", func(a attribute) netip.Addr { return addrOf(a.Value[len(a.Value)-4:]) })),
-	valued(layers.BGPCommunities, 4,
+	each("Community", pieces(layers.BGPCommunities, 4),
 		when(isWellKnown, hex(pathAttribute+"community_wellknown", "Well-known community", uint32At(0))),
 		when(func(b []byte) bool { return !isWellKnown(b) },
 			dec(pathAttribute+"community_as", "Community's AS", uint16At(0)),
 			dec(pathAttribute+"community_value", "Its value", uint16At(2)))),
 	valued(layers.BGPOriginator, 4, addr4(pathAttribute+"originator_id", "Originator", addrOf)),
 	valued(layers.BGPClusterList, 4, addr4("bgp.path_attribute.cluster_id", "Cluster", addrOf)),
-	valued(layers.BGPLargeCommunity, 12,
+	each("Large community", pieces(layers.BGPLargeCommunity, 12),
 		dec("bgp.large_communities.ga", "Administrator", uint32At(0)),
 		dec("bgp.large_communities.ldp1", "First value", uint32At(4)),
 		dec("bgp.large_communities.ldp2", "Second value", uint32At(8))),

@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"github.com/miekg/dns"
+
+	"github.com/hopkit/hopkit/internal/inet"
 )
 
 // DNSServer is where a node's commands find the lab's names. It is on the node's
@@ -30,10 +32,10 @@ func newZone(l *Lab) (zone, error) {
 	}
 	for _, n := range l.nodes {
 		name := dns.CanonicalName(n.Name + ".lab")
-		if a := n.Addr(IPv4); a.IsValid() {
+		if a := n.Addr(inet.IPv4); a.IsValid() {
 			z.supply(name, dns.TypeA, &dns.A{A: a.AsSlice()})
 		}
-		if a := n.Addr(IPv6); a.IsValid() {
+		if a := n.Addr(inet.IPv6); a.IsValid() {
 			z.supply(name, dns.TypeAAAA, &dns.AAAA{AAAA: a.AsSlice()})
 		}
 		for _, a := range n.allAddresses() {

@@ -10,6 +10,7 @@ import (
 	"github.com/google/gopacket"
 	"golang.org/x/sys/unix"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -99,7 +100,7 @@ type ICMPError struct {
 }
 
 // Family returns the error's IP version.
-func (e ICMPError) Family() Family { return familyOf(e.From) }
+func (e ICMPError) Family() inet.Family { return inet.FamilyOf(e.From) }
 
 // OddRouters lets a script play the routers beyond a wire: each ICMP error that
 // crosses it is replaced with those that the script returns, checksummed anew.
@@ -115,7 +116,7 @@ func OddRouters(script func(ICMPError) []ICMPError) Effect {
 		}
 		for _, e := range script(ICMPError{ip.Src, ip.Dst, uint8(m.Type), m.Code, m.Rest, m.LayerPayload()}) {
 			var header gopacket.SerializableLayer = &layers.ICMPv4{Type: layers.ICMPv4Type(e.Type), Code: e.Code, Rest: e.Rest}
-			if e.Family() == IPv6 {
+			if e.Family() == inet.IPv6 {
 				header = &layers.ICMPv6{Type: layers.ICMPv6Type(e.Type), Code: e.Code, Rest: e.Rest}
 			}
 			ip.Src, ip.Dst = e.From, e.To

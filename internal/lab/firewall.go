@@ -10,6 +10,7 @@ import (
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -55,15 +56,15 @@ func Drop(h Hook, when ...Match) Rule { return rule(h, when, &expr.Verdict{Kind:
 
 // Reject answers packets of one family with that family's "destination
 // unreachable" of the given code.
-func Reject(h Hook, f Family, code uint8, when ...Match) Rule {
+func Reject(h Hook, f inet.Family, code uint8, when ...Match) Rule {
 	return rule(h, append(when, Version(f)), &expr.Reject{Type: unix.NFT_REJECT_ICMP_UNREACH, Code: code})
 }
 
 // Silent makes a router keep quiet about the packets that expire at it.
 func Silent() []Rule {
 	return []Rule{
-		Drop(Output, ICMPType(IPv4, uint8(layers.ICMPv4TimeExceeded))),
-		Drop(Output, ICMPType(IPv6, uint8(layers.ICMPv6TimeExceeded))),
+		Drop(Output, ICMPType(inet.IPv4, uint8(layers.ICMPv4TimeExceeded))),
+		Drop(Output, ICMPType(inet.IPv6, uint8(layers.ICMPv6TimeExceeded))),
 	}
 }
 
@@ -77,13 +78,13 @@ func Masquerade(out *Interface) Rule {
 func Redirect(from, to netip.Addr) Rule {
 	return rule(beforeRouting, []Match{To(from)},
 		&expr.Immediate{Register: 1, Data: to.AsSlice()},
-		&expr.NAT{Type: expr.NATTypeDestNAT, Family: uint32(nfproto[familyOf(to)]), RegAddrMin: 1})
+		&expr.NAT{Type: expr.NATTypeDestNAT, Family: uint32(nfproto[inet.FamilyOf(to)]), RegAddrMin: 1})
 }
 
-var nfproto = map[Family]byte{IPv4: unix.NFPROTO_IPV4, IPv6: unix.NFPROTO_IPV6}
+var nfproto = map[inet.Family]byte{inet.IPv4: unix.NFPROTO_IPV4, inet.IPv6: unix.NFPROTO_IPV6}
 
 // Version matches the packets of one family.
-func Version(f Family) Match { return meta(expr.MetaKeyNFPROTO, nfproto[f]) }
+func Version(f inet.Family) Match { return meta(expr.MetaKeyNFPROTO, nfproto[f]) }
 
 // Protocol matches the packets of one upper-layer protocol.
 func Protocol(p layers.IPProtocol) Match { return meta(expr.MetaKeyL4PROTO, byte(p)) }
@@ -94,15 +95,15 @@ func OSPFType(t layers.OSPFType) Match {
 }
 
 // ICMPType matches one type of a family's ICMP.
-func ICMPType(f Family, typ uint8) Match {
-	p := map[Family]layers.IPProtocol{IPv4: layers.IPProtocolICMPv4, IPv6: layers.IPProtocolICMPv6}[f]
+func ICMPType(f inet.Family, typ uint8) Match {
+	p := map[inet.Family]layers.IPProtocol{inet.IPv4: layers.IPProtocolICMPv4, inet.IPv6: layers.IPProtocolICMPv6}[f]
 	return append(Protocol(p), field(expr.PayloadBaseTransportHeader, 0, typ)...)
 }
 
 // To matches the packets for one address.
 func To(a netip.Addr) Match {
-	f := familyOf(a)
-	dstAt := map[Family]uint32{IPv4: 16, IPv6: 24}[f]
+	f := inet.FamilyOf(a)
+	dstAt := map[inet.Family]uint32{inet.IPv4: 16, inet.IPv6: 24}[f]
 	return append(Version(f), field(expr.PayloadBaseNetworkHeader, dstAt, a.AsSlice()...)...)
 }
 

@@ -19,6 +19,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/layers"
@@ -92,7 +93,7 @@ func TestTCPCrossesAWireAndANAT(t *testing.T) {
 	l.Node("r1").Filter(lab.Masquerade(outside))
 	labtest.Start(t, l)
 
-	for _, f := range lab.Families {
+	for _, f := range inet.Families {
 		var listener net.Listener
 		var client net.Conn
 		at := netip.AddrPortFrom(l.Node("dst").Addr(f), 80).String()
@@ -118,7 +119,7 @@ func TestTCPCrossesAWireAndANAT(t *testing.T) {
 func TestRulesCanChangeWhileRunning(t *testing.T) {
 	t.Parallel()
 	l := labtest.Start(t, lab.Chain(1))
-	labtest.Must(t, l.Node("r1").SetRules(lab.Reject(lab.Forward, lab.IPv4, 13, lab.Protocol(layers.IPProtocolICMPv4))))
+	labtest.Must(t, l.Node("r1").SetRules(lab.Reject(lab.Forward, inet.IPv4, 13, lab.Protocol(layers.IPProtocolICMPv4))))
 	labtest.Spawn(t, l.Node("src"), lab.Root, "ping -4 -c1 dst").Await("filtered")
 	labtest.Must(t, l.Node("r1").SetRules())
 	labtest.Run(t, l.Node("src"), "ping -4 -c1 dst")

@@ -9,33 +9,14 @@ import (
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
+
+	"github.com/hopkit/hopkit/internal/inet"
 )
-
-// A Family is an IP version.
-type Family uint8
-
-// The two versions.
-const (
-	IPv4 Family = 4
-	IPv6 Family = 6
-)
-
-// Families lists both, for loops.
-var Families = []Family{IPv4, IPv6}
-
-func (f Family) String() string { return fmt.Sprint("IPv", uint8(f)) }
-
-func familyOf(a netip.Addr) Family {
-	if a.Is4() {
-		return IPv4
-	}
-	return IPv6
-}
 
 // A Link is a veth pair between two nodes.
 type Link struct {
-	MTU  int    // or zero, for 1500
-	Only Family // or zero, for both
+	MTU  int         // or zero, for 1500
+	Only inet.Family // or zero, for both
 
 	number  int
 	ends    [2]*Interface
@@ -65,13 +46,13 @@ func (k *Link) String() string { return k.ends[0].Node.Name + " - " + k.ends[1].
 
 func (k *Link) mtu() int { return cmp.Or(k.MTU, 1500) }
 
-func (k *Link) carries(f Family) bool {
+func (k *Link) carries(f inet.Family) bool {
 	const minMTU6 = 1280
-	return (k.Only == 0 || k.Only == f) && (f == IPv4 || k.mtu() >= minMTU6)
+	return k.Only.Overlaps(f) && (f == inet.IPv4 || k.mtu() >= minMTU6)
 }
 
 // Prefix returns the link's subnet.
-func (k *Link) Prefix(f Family) netip.Prefix { return k.ends[0].prefix(f).Masked() }
+func (k *Link) Prefix(f inet.Family) netip.Prefix { return k.ends[0].prefix(f).Masked() }
 
 func (i *Interface) String() string { return i.Name }
 
@@ -79,27 +60,27 @@ func (i *Interface) String() string { return i.Name }
 func (i *Interface) Peer() *Interface { return i.link.ends[1-i.end] }
 
 // Addr returns the interface's address.
-func (i *Interface) Addr(f Family) netip.Addr { return i.prefix(f).Addr() }
+func (i *Interface) Addr(f inet.Family) netip.Addr { return i.prefix(f).Addr() }
 
 // LinkLocal returns the interface's link-local address, without a zone.
 func (i *Interface) LinkLocal() netip.Addr {
 	return netip.MustParseAddr(fmt.Sprintf("fe80::%d:%d", i.link.number, i.end+1))
 }
 
-func (i *Interface) prefix(f Family) netip.Prefix {
+func (i *Interface) prefix(f inet.Family) netip.Prefix {
 	n, host := i.link.number, i.end+1
-	if f == IPv4 {
+	if f == inet.IPv4 {
 		return netip.PrefixFrom(netip.AddrFrom4([4]byte{198, 18 + byte(n>>8), byte(n), byte(host)}), 24)
 	}
 	return netip.MustParsePrefix(fmt.Sprintf("2001:db8:%d::%d/64", n, host))
 }
 
 func (i *Interface) prefixes() (all []netip.Prefix) {
-	if i.link.carries(IPv4) {
-		all = append(all, i.prefix(IPv4))
+	if i.link.carries(inet.IPv4) {
+		all = append(all, i.prefix(inet.IPv4))
 	}
-	if i.link.carries(IPv6) {
-		all = append(all, i.prefix(IPv6), netip.PrefixFrom(i.LinkLocal(), 64))
+	if i.link.carries(inet.IPv6) {
+		all = append(all, i.prefix(inet.IPv6), netip.PrefixFrom(i.LinkLocal(), 64))
 	}
 	return all
 }

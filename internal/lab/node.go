@@ -4,7 +4,6 @@ package lab
 
 import (
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
@@ -12,6 +11,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/hopkit/hopkit/internal/inet"
 )
 
 // A Node is a host or a router: one network namespace, which forwards.
@@ -50,7 +51,7 @@ func (n *Node) Toward(neighbour string) *Interface {
 
 // Addr returns the address that the node's name stands for: the first that its
 // links give it.
-func (n *Node) Addr(f Family) netip.Addr {
+func (n *Node) Addr(f inet.Family) netip.Addr {
 	for _, ifc := range n.interfaces {
 		if ifc.link.carries(f) {
 			return ifc.Addr(f)
@@ -149,7 +150,7 @@ func (n *Node) address() error {
 }
 
 func (n *Node) addAddress(dev netlink.Link, p netip.Prefix) error {
-	return n.netlink.AddrReplace(dev, &netlink.Addr{IPNet: ipNet(p), Flags: unix.IFA_F_NODAD})
+	return n.netlink.AddrReplace(dev, &netlink.Addr{IPNet: inet.IPNet(p), Flags: unix.IFA_F_NODAD})
 }
 
 // awaitAddresses waits for the kernel's workers, which put an IPv6 address into
@@ -168,8 +169,4 @@ func (n *Node) awaitAddresses() error {
 			return fmt.Errorf("address %v never came up", missing[0])
 		}
 	}
-}
-
-func ipNet(p netip.Prefix) *net.IPNet {
-	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
 }

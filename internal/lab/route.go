@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/vishvananda/netlink"
+
+	"github.com/hopkit/hopkit/internal/inet"
 )
 
 type route struct {
@@ -32,13 +34,23 @@ var fiveTupleHash = []setting{
 	{"ipv6/fib_multipath_hash_policy", "3"}, {"ipv6/fib_multipath_hash_fields", "0x37"},
 }
 
+// layer4Hash is the best that there is before Linux 5.14.
+var layer4Hash = []setting{{"ipv4/fib_multipath_hash_policy", "1"}, {"ipv6/fib_multipath_hash_policy", "1"}}
+
 // Balance makes a running node choose among equal routes by five-tuple.
-func (n *Node) Balance() error { return n.Do(func() error { return apply(fiveTupleHash) }) }
+func (n *Node) Balance() error {
+	return n.Do(func() error {
+		if apply(fiveTupleHash) == nil {
+			return nil
+		}
+		return apply(layer4Hash)
+	})
+}
 
 func (n *Node) route() error {
 	routes := n.routes
 	if !n.lab.Unrouted {
-		routes = slices.Concat(n.shortestRoutes(IPv4), n.shortestRoutes(IPv6), routes)
+		routes = slices.Concat(n.shortestRoutes(inet.IPv4), n.shortestRoutes(inet.IPv6), routes)
 	}
 	if slices.ContainsFunc(routes, func(r route) bool { return len(r.via) > 1 }) {
 		if err := n.Balance(); err != nil {
@@ -49,9 +61,9 @@ func (n *Node) route() error {
 		if len(r.via) == 0 || slices.Contains(r.via, nil) {
 			return fmt.Errorf("the route to %v goes through no neighbour", r.to)
 		}
-		kernel := &netlink.Route{Dst: ipNet(r.to)}
+		kernel := &netlink.Route{Dst: inet.IPNet(r.to)}
 		for _, ifc := range r.via {
-			gateway := ifc.Peer().Addr(familyOf(r.to.Addr())).AsSlice()
+			gateway := ifc.Peer().Addr(inet.FamilyOf(r.to.Addr())).AsSlice()
 			kernel.MultiPath = append(kernel.MultiPath, &netlink.NexthopInfo{LinkIndex: ifc.dev.Attrs().Index, Gw: gateway})
 		}
 		if err := n.netlink.RouteReplace(kernel); err != nil {
@@ -61,14 +73,14 @@ func (n *Node) route() error {
 	return nil
 }
 
-var everywhere = map[Family]netip.Prefix{
-	IPv4: netip.PrefixFrom(netip.IPv4Unspecified(), 0),
-	IPv6: netip.PrefixFrom(netip.IPv6Unspecified(), 0),
+var everywhere = map[inet.Family]netip.Prefix{
+	inet.IPv4: netip.PrefixFrom(netip.IPv4Unspecified(), 0),
+	inet.IPv6: netip.PrefixFrom(netip.IPv6Unspecified(), 0),
 }
 
 // shortestRoutes returns a route to the nearer end of every link that the node is
 // not on. A node with one link needs only a default route.
-func (n *Node) shortestRoutes(f Family) (routes []route) {
+func (n *Node) shortestRoutes(f inet.Family) (routes []route) {
 	if len(n.interfaces) == 1 && n.interfaces[0].link.carries(f) {
 		return []route{{everywhere[f], n.interfaces}}
 	}
@@ -91,7 +103,7 @@ type way struct {
 	via  []*Interface
 }
 
-func (n *Node) shortestWays(f Family) map[*Node]way {
+func (n *Node) shortestWays(f inet.Family) map[*Node]way {
 	ways := map[*Node]way{n: {}}
 	for queue := []*Node{n}; len(queue) > 0; queue = queue[1:] {
 		here := ways[queue[0]]

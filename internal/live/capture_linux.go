@@ -52,7 +52,7 @@ func (n *Network) Record(file io.Writer, only *topology.Link) (stop func() error
 		if len(interfaces) == 0 {
 			continue
 		}
-		socket, err := packetSocket(r)
+		socket, err := n.packetSocket(r)
 		if err != nil {
 			return nil, cmp.Or(err, stop())
 		}
@@ -62,7 +62,16 @@ func (n *Network) Record(file io.Writer, only *topology.Link) (stop func() error
 	return stop, nil
 }
 
-func packetSocket(r *router) (socket *os.File, err error) {
+// packetSocket opens one on a router. Its neighbours are told to finish their checksums
+// and cut their segments, which veth would leave to a card that never comes.
+func (n *Network) packetSocket(r *router) (socket *os.File, err error) {
+	for _, l := range r.Links {
+		if ifc := n.Node(l.Other(r.Router)).Toward(r.node.Name); ifc != nil {
+			if err := ifc.NoOffload(); err != nil {
+				return nil, err
+			}
+		}
+	}
 	err = r.node.Do(func() error {
 		all := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
 		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, int(all))

@@ -27,7 +27,8 @@ const maxControlMessage = 1 << 16
 // A Verb is what a request asks for.
 type Verb string
 
-// A request for a capture comes with its file, and the answer to one to enter with the namespace.
+// A request for a capture or the status comes with the file to write it to, and the
+// answer to one to enter with the namespace.
 const (
 	Enter   Verb = "enter"
 	Happen  Verb = "happen"
@@ -166,8 +167,11 @@ func (n *Network) carryOut(ctx context.Context, r Request, file *os.File, conn *
 		return "", nil, n.Apply(e)
 	case r.Verb == Wait:
 		return "", nil, n.Converge(ctx)
-	case r.Verb == Status:
-		return n.status(), nil, nil
+	case r.Verb == Status && file != nil:
+		if _, err := file.WriteString(n.status()); !errors.Is(err, unix.EPIPE) {
+			return "", nil, err
+		}
+		return "", nil, nil
 	case r.Verb == Capture && file != nil:
 		stop, err := n.Record(file, e.Link)
 		if err != nil {

@@ -1,7 +1,6 @@
 package live
 
 import (
-	"net"
 	"net/netip"
 	"slices"
 	"time"
@@ -9,6 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -43,7 +43,7 @@ func (s *stack) install(t *layers.Table) {
 		if _, wanted := t.Get(d); !wanted {
 			delete(s.installed, d)
 			for _, prefix := range s.prefixesOf(d) {
-				_ = s.node.Netlink().RouteDel(&netlink.Route{Dst: ipNet(prefix), Protocol: routeProtocol, Scope: unix.RT_SCOPE_NOWHERE}) // it may have gone with its link
+				_ = s.node.Netlink().RouteDel(&netlink.Route{Dst: inet.IPNet(prefix), Protocol: routeProtocol, Scope: unix.RT_SCOPE_NOWHERE}) // it may have gone with its link
 			}
 		}
 	}
@@ -82,7 +82,7 @@ func (s *stack) prefixesOf(d layers.Destination) (prefixes []netip.Prefix) {
 
 // route returns the kernel's form of one. A router answers for all of a prefix that it holds.
 func (s *stack) route(to netip.Prefix, via []string) *netlink.Route {
-	r := &netlink.Route{Dst: ipNet(to), Protocol: routeProtocol}
+	r := &netlink.Route{Dst: inet.IPNet(to), Protocol: routeProtocol}
 	if len(via) == 0 {
 		const loopbackIndex = 1
 		r.Type, r.Scope, r.LinkIndex = unix.RTN_LOCAL, unix.RT_SCOPE_HOST, loopbackIndex
@@ -99,10 +99,6 @@ func (s *stack) route(to netip.Prefix, via []string) *netlink.Route {
 
 func (s *stack) linkTo(name string) *topology.Link {
 	return s.network.Link(s.Router, s.network.Topology.Router(name))
-}
-
-func ipNet(p netip.Prefix) *net.IPNet {
-	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
 }
 
 // lose notes that the kernel is about to drop the routes over a port.

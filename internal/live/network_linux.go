@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/topology"
@@ -65,8 +66,6 @@ type port struct {
 	own    [2]netip.Addr // by family; zero where the link does not carry it
 }
 
-var families = [2]lab.Family{lab.IPv4, lab.IPv6}
-
 // loopback returns the address that a router's name stands for.
 func (r *router) loopback(family int) netip.Addr {
 	if family == 0 {
@@ -95,6 +94,15 @@ func New(t *topology.Topology, c Config) (*Network, error) {
 		c.Warn("demands and lies are left out; they are for pcapdv sim")
 	}
 	n.describe()
+	for _, r := range n.routers {
+		if r.AS == 0 {
+			continue
+		}
+		// Only prefixes are known across ASes, and replies must find their way back.
+		for _, a := range r.node.Addresses {
+			r.Prefixes = append(r.Prefixes, netip.PrefixFrom(a, a.BitLen()))
+		}
+	}
 	return n, nil
 }
 
@@ -105,12 +113,12 @@ var notInLabel = regexp.MustCompile(`[^a-z0-9]+`)
 func hostNames(routers []*topology.Router) []string {
 	const maxLabel = 50
 	names, taken := make([]string, len(routers)), map[string]bool{"localhost": true}
-	// A name that is a label already keeps it.
-	for _, exact := range []bool{true, false} {
+	// A name that is a label already keeps it, and next one that is so but for its case.
+	for _, same := range []func(a, b string) bool{func(a, b string) bool { return a == b }, strings.EqualFold, nil} {
 		for i, r := range routers {
 			label := notInLabel.ReplaceAllString(strings.ToLower(r.Name), "-")
 			label = cmp.Or(strings.Trim(label[:min(len(label), maxLabel)], "-"), "r")
-			if names[i] != "" || exact && (label != strings.ToLower(r.Name) || taken[label]) {
+			if names[i] != "" || same != nil && (!same(label, r.Name) || taken[label]) {
 				continue
 			}
 			for taken[label] {
@@ -128,7 +136,7 @@ func (n *Network) describe() {
 		r := &router{Router: n.Routers[i], node: n.lab.Node(name), ports: map[*topology.Link]*port{}}
 		for f, record := range []string{"A", "AAAA"} {
 			// A router with no link of one version has no address of it, so that its name leads to the other.
-			if len(r.Links) == 0 || slices.ContainsFunc(r.Links, func(l *topology.Link) bool { return l.Carries(int(families[f])) }) {
+			if len(r.Links) == 0 || slices.ContainsFunc(r.Links, func(l *topology.Link) bool { return l.Carries(inet.Families[f]) }) {
 				r.node.Addresses = append(r.node.Addresses, r.loopback(f))
 				n.lab.Records = append(n.lab.Records, fmt.Sprintf("%s.lab. 0 %s %v", name, record, r.loopback(f)))
 			}
@@ -142,7 +150,7 @@ func (n *Network) describe() {
 			continue
 		}
 		k := n.lab.Link(n.at(l.Ends[0]).node.Name, n.at(l.Ends[1]).node.Name)
-		k.MTU, k.Only, n.links[i] = l.MTU, lab.Family(l.Only), k
+		k.MTU, k.Only, n.links[i] = l.MTU, l.Only, k
 		if l.Loss > 0 {
 			k.Wire(lab.Loss(l.Loss, uint64(i)))
 		}
@@ -164,7 +172,7 @@ func (n *Network) Find(name string) (*topology.Router, error) {
 			return r.Router, nil
 		}
 	}
-	return nil, n.state.Snapshot(0).Find(name)
+	return nil, n.state.Snapshot().Find(name)
 }
 
 // Node returns a router's namespace.
@@ -188,8 +196,8 @@ func (n *Network) Build(ctx context.Context) error {
 			if r := n.at(end); n.links[i] != nil {
 				ifc := r.node.Toward(n.at(l.Other(end)).node.Name)
 				p := &port{device: ifc.Name, index: ifc.Index()}
-				for f, family := range families {
-					if l.Carries(int(family)) {
+				for f, family := range inet.Families {
+					if l.Carries(family) {
 						p.own[f] = ifc.Addr(family)
 					}
 				}
@@ -206,10 +214,11 @@ func (n *Network) Close() error { return n.lab.Close() }
 // Route starts the routing, which runs until ctx ends.
 func (n *Network) Route(ctx context.Context) error {
 	for _, r := range n.routers {
-		if err := r.node.Balance(); err != nil {
+		// Without accept_local, a packet that loops back to its sender would vanish there.
+		if err := cmp.Or(r.node.Balance(), r.node.Sysctl("ipv4/conf/all/accept_local", "1")); err != nil {
 			return err
 		}
-		for f := range families {
+		for f := range inet.Families {
 			r.stacks[f] = newStack(n, r, f)
 			if err := r.stacks[f].listen(ctx); err != nil {
 				return err
@@ -225,33 +234,36 @@ func (n *Network) Route(ctx context.Context) error {
 // tellRouters tells some routers how their links stand or, under central control,
 // gives all their tables.
 func (n *Network) tellRouters(routers []*topology.Router) {
-	for f, family := range families {
+	for f, family := range inet.Families {
 		if n.Protocol != Central {
 			for _, r := range routers {
 				n.at(r).stacks[f].follow(n.state)
 			}
 			continue
 		}
-		tables := n.state.Snapshot(int(family))
+		tables := n.state.Over(family).Snapshot()
 		for _, r := range n.routers {
 			r.stacks[f].impose(tables.Table(r.Name))
 		}
 	}
 }
 
-// MaxWait is how long [Network.Converge] waits.
-const MaxWait = 2 * time.Minute
+// MaxWait is how long [Network.Converge] waits. After slowWait it says what for.
+const MaxWait, slowWait = 2 * time.Minute, 10 * time.Second
 
 // Converge waits until every kernel has the routes that the topology now calls for.
 func (n *Network) Converge(ctx context.Context) error {
-	for deadline := time.Now().Add(MaxWait); ; {
+	slow, late := time.After(slowWait), time.After(MaxWait)
+	for {
 		behind := n.lagging()
 		if behind == "" {
 			return nil
-		} else if time.Now().After(deadline) {
-			return fmt.Errorf("after %v, %s still lacks some of its routes; do keys differ, or does a link lose too much?", MaxWait, behind)
 		}
 		select {
+		case <-slow:
+			n.Warn(fmt.Sprintf("%s still lacks some of its routes; waiting up to %v", behind, MaxWait))
+		case <-late:
+			return fmt.Errorf("after %v, %s still lacks some of its routes; do keys differ, or does a link lose too much?", MaxWait, behind)
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-time.After(2 * time.Millisecond):
@@ -263,9 +275,9 @@ func (n *Network) Converge(ctx context.Context) error {
 func (n *Network) lagging() string {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for f, family := range families {
+	for f, family := range inet.Families {
 		if n.wanted[f] == nil {
-			n.wanted[f] = n.state.Snapshot(int(family)).Cached()
+			n.wanted[f] = n.state.Over(family).Snapshot().Cached()
 		}
 		for _, r := range n.routers {
 			if !r.stacks[f].holds(n.wanted[f].Table(r.Name)) {

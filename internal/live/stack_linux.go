@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -110,14 +111,14 @@ func (s *stack) do(tell func(now time.Time)) {
 func (s *stack) follow(state *topology.State) {
 	s.mu.Lock()
 	if !state.Running(s.Router) {
-		s.machine, s.table = nil, nil
+		s.machine, s.table, s.installAt = nil, nil, time.Time{}
 	} else if s.machine == nil {
 		s.machine, s.installAt = s.boot(time.Now()), time.Now()
 	}
 	s.mu.Unlock()
 	s.do(func(now time.Time) {
 		for _, l := range s.Links {
-			if l.Carries(int(families[s.family])) {
+			if l.Carries(inet.Families[s.family]) {
 				s.machine.SetLink(now, l.Other(s.Router).Name, state.Cost(l, s.Router))
 			}
 		}
@@ -134,7 +135,7 @@ func (s *stack) boot(now time.Time) (machine layers.Router) {
 	} else {
 		machine = layers.NewLSRouter(now, layers.LSConfig{RouterConfig: c})
 	}
-	machine.SetPrefixes(now, s.Entries(int(families[s.family])))
+	machine.SetPrefixes(now, s.network.state.Over(inet.Families[s.family]).Entries(s.Router))
 	return machine
 }
 

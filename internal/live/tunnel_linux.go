@@ -14,6 +14,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/topology"
 	"github.com/hopkit/hopkit/layers"
@@ -38,7 +39,7 @@ func (n *Network) startTunnels(ctx context.Context) error {
 		if !l.Tunnel {
 			continue
 		}
-		if _, reached := n.state.Snapshot(4).Table(l.Ends[0].Name).Get(layers.Destination{Router: l.Ends[1].Name}); !reached {
+		if _, reached := n.state.Over(inet.IPv4).Snapshot().Table(l.Ends[0].Name).Get(layers.Destination{Router: l.Ends[1].Name}); !reached {
 			return fmt.Errorf("no IPv4 path joins %s and %s, so their tunnel cannot work; link them through other routers", l.Ends[0].Name, l.Ends[1].Name)
 		}
 		for _, end := range l.Ends {

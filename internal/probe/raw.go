@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"syscall"
 	"time"
 
@@ -35,7 +36,7 @@ func (c *Conn) listenRaw(o Options, p layers.IPProtocol) (*socket, error) {
 	if o.Target.Is4() {
 		version = 4
 	}
-	listener, err := icmp.ListenPacket(fmt.Sprintf("ip%d:%d", version, p), o.Source.String())
+	listener, err := icmp.ListenPacket(fmt.Sprintf("ip%d:%d", version, p), "")
 	if err != nil {
 		return nil, err
 	}
@@ -61,6 +62,10 @@ func (c *Conn) listenRaw(o Options, p layers.IPProtocol) (*socket, error) {
 	}
 	if err := errors.Join(s.configure(o), s.filter(o, p)); err != nil {
 		return nil, err
+	}
+	// An address in a VRF can be bound only after its device.
+	if err := s.bind(netip.AddrPortFrom(o.Source, 0)); err != nil {
+		return nil, os.NewSyscallError("bind", err)
 	}
 	if p != layers.IPProtocolUDP { // its answers come to the port
 		c.listenFor(s, func(m message) []byte { return c.rawPacket(m, p) })

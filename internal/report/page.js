@@ -61,7 +61,11 @@ function buildNetwork() {
     n.element.setAttribute("role", "button");
     n.element.tabIndex = 0;
     n.element.onclick = pick;
-    n.element.onkeydown = (e) => (e.key === "Enter" || e.key === " ") && (e.preventDefault(), pick());
+    n.element.addEventListener("keydown", (e) => {
+      if (e.key !== "Enter" && e.key !== " ") return;
+      e.preventDefault();
+      pick();
+    });
     add($("router"), "option", { value: i }, n.name);
   }
 }
@@ -282,7 +286,7 @@ async function start() {
     root.colorScheme = (root.colorScheme || (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light")) === "dark" ? "light" : "dark";
   };
   onresize = () => show({});
-  onkeydown = (e) => e.key === "Escape" && show({ router: -1, destination: -1 });
+  addEventListener("keydown", (e) => e.key === "Escape" && show({ router: -1, destination: -1 }));
   const first = data.findings.find((f) => f.kind === "count-to-infinity") ?? data.findings[0];
   show(first ? jumpTo(first) : { step: data.steps.length - 1, router: -1 });
   document.body.dataset.ready = "true";

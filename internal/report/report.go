@@ -19,6 +19,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/analysis"
 	"github.com/hopkit/hopkit/internal/dissect"
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/replay"
 	"github.com/hopkit/hopkit/internal/sim"
 	"github.com/hopkit/hopkit/internal/survey"
@@ -77,7 +78,7 @@ func (j *Job) simulate(ctx context.Context, t *topology.Topology) (survey.Networ
 	if j.Sim.Protocol = topology.LS; j.Analysis.Only == "dv" {
 		j.Sim.Protocol = topology.DV
 	}
-	j.Analysis.Only, j.Analysis.Version, j.Sim.Router.Key = "", 0, j.Analysis.Key
+	j.Analysis.Only, j.Analysis.Family, j.Sim.Router.Key = "", inet.Either, j.Analysis.Key
 	run, err := sim.New(t, j.Sim)
 	if err != nil {
 		return survey.Network{}, err

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/miekg/dns"
@@ -39,6 +40,8 @@ func fromText(hosts, resolvConf string, server netip.AddrPort) *Resolver {
 	if err != nil {
 		conf = &dns.ClientConfig{Ndots: 1}
 	}
+	// systemd-resolved writes "search .", to which miekg/dns would add a second dot.
+	conf.Search = slices.DeleteFunc(conf.Search, func(domain string) bool { return domain == "." })
 	stub := &stubResolver{search: conf}
 	for _, s := range conf.Servers {
 		if s, err := ParseServer(s); err == nil {

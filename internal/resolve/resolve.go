@@ -16,6 +16,8 @@ import (
 
 	"github.com/miekg/dns"
 	"golang.org/x/net/idna"
+
+	"github.com/hopkit/hopkit/internal/inet"
 )
 
 const (
@@ -25,50 +27,26 @@ const (
 	labelTimeout = 2 * time.Second
 )
 
-// A Family restricts a look-up to one IP version.
-type Family uint8
-
-// The zero Family allows both versions, and prefers IPv4.
-const (
-	IPv4 Family = 4
-	IPv6 Family = 6
-)
-
-// FamilyOf returns the version of an address.
-func FamilyOf(a netip.Addr) Family {
-	if a.Unmap().Is4() {
-		return IPv4
-	}
-	return IPv6
-}
-
-func (f Family) String() string {
-	if f == 0 {
-		return "IP"
-	}
-	return fmt.Sprint("IPv", uint8(f))
-}
-
 // choose returns the address to use, if there is one in the family.
-func (f Family) choose(addrs []netip.Addr) (netip.Addr, bool) {
-	for _, version := range f.versions() {
-		if i := slices.IndexFunc(addrs, func(a netip.Addr) bool { return FamilyOf(a) == version }); i >= 0 {
+func choose(f inet.Family, addrs []netip.Addr) (netip.Addr, bool) {
+	for _, version := range versions(f) {
+		if i := slices.IndexFunc(addrs, func(a netip.Addr) bool { return inet.FamilyOf(a) == version }); i >= 0 {
 			return addrs[i].Unmap(), true
 		}
 	}
 	return netip.Addr{}, false
 }
 
-func (f Family) versions() []Family {
+func versions(f inet.Family) []inet.Family {
 	if f == 0 {
-		return []Family{IPv4, IPv6}
+		return []inet.Family{inet.IPv4, inet.IPv6}
 	}
-	return []Family{f}
+	return []inet.Family{f}
 }
 
 // A source answers what the hosts file does not.
 type source interface {
-	addrs(ctx context.Context, name string, f Family) ([]netip.Addr, error)
+	addrs(ctx context.Context, name string, f inet.Family) ([]netip.Addr, error)
 	names(ctx context.Context, a netip.Addr) ([]string, error)
 	texts(ctx context.Context, name string) ([]string, error)
 }
@@ -80,9 +58,9 @@ type Resolver struct {
 }
 
 // Addr returns the address of host, which is a name or an address already.
-func (r *Resolver) Addr(ctx context.Context, host string, f Family) (netip.Addr, error) {
+func (r *Resolver) Addr(ctx context.Context, host string, f inet.Family) (netip.Addr, error) {
 	if a, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(host, "["), "]")); err == nil {
-		if a, ok := f.choose([]netip.Addr{a}); ok {
+		if a, ok := choose(f, []netip.Addr{a}); ok {
 			return a, nil
 		}
 		return netip.Addr{}, fmt.Errorf("%s is not an %v address", host, f)
@@ -91,7 +69,7 @@ func (r *Resolver) Addr(ctx context.Context, host string, f Family) (netip.Addr,
 	if err != nil {
 		return netip.Addr{}, err
 	}
-	if a, ok := f.choose(r.hosts.addrs(name)); ok {
+	if a, ok := choose(f, r.hosts.addrs(name)); ok {
 		return a, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, hostTimeout)
@@ -100,7 +78,7 @@ func (r *Resolver) Addr(ctx context.Context, host string, f Family) (netip.Addr,
 	if err != nil {
 		return netip.Addr{}, fmt.Errorf("cannot look up %s: %w", host, err)
 	}
-	if a, ok := f.choose(addrs); ok {
+	if a, ok := choose(f, addrs); ok {
 		return a, nil
 	}
 	return netip.Addr{}, fmt.Errorf("unknown host %s: the name has no %v address; check its spelling", host, f)

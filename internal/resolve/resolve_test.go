@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/miekg/dns"
+
+	"github.com/hopkit/hopkit/internal/inet"
 )
 
 // serve runs a DNS server on loopback, which answers from records in zone file
@@ -46,23 +48,24 @@ func TestAddr(t *testing.T) {
 	server := serve(t,
 		"both.example. AAAA 2001:db8::1", "both.example. A 192.0.2.1", "six.example. AAAA 2001:db8::6",
 		"web.second.example. A 192.0.2.2", "long.example. A 192.0.2.3", "xn--bcher-kva.example. A 192.0.2.4")
-	r := fromText("192.0.2.9 Printer alias # six.example\n", "search first.example second.example # comment\n", server)
+	r := fromText("192.0.2.9 Printer alias # six.example\n", "search first.example second.example . # comment\n", server)
 	for _, c := range []struct {
 		host   string
-		family Family
+		family inet.Family
 		want   string
 	}{
 		{"both.example", 0, "192.0.2.1"},
-		{"both.example", IPv6, "2001:db8::1"},
+		{"both.example", inet.IPv6, "2001:db8::1"},
 		{"six.example", 0, "2001:db8::6"},
-		{"six.example", IPv4, "unknown host six.example: the name has no IPv4 address"},
+		{"six.example", inet.IPv4, "unknown host six.example: the name has no IPv4 address"},
 		{"web", 0, "192.0.2.2"},
 		{"web.", 0, "unknown host"},
+		{"nosuch.example", 0, "unknown host"},
 		{"long.example", 0, "192.0.2.3"},
 		{"Bücher.example", 0, "192.0.2.4"},
 		{"printer", 0, "192.0.2.9"},
 		{"alias.", 0, "192.0.2.9"},
-		{"localhost", IPv6, "::1"},
+		{"localhost", inet.IPv6, "::1"},
 		{"[fe80::1%eth0]", 0, "fe80::1%eth0"},
 		{"::ffff:192.0.2.5", 0, "192.0.2.5"},
 		{"a b", 0, `"a b" is neither`},

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/miekg/dns"
+
+	"github.com/hopkit/hopkit/internal/inet"
 )
 
 const (
@@ -27,11 +29,14 @@ type stubResolver struct {
 	best    atomic.Int32 // the server that answered last, which is asked first
 }
 
-func (s *stubResolver) addrs(ctx context.Context, name string, f Family) ([]netip.Addr, error) {
-	qtypes := map[Family]uint16{IPv4: dns.TypeA, IPv6: dns.TypeAAAA}
+func (s *stubResolver) addrs(ctx context.Context, name string, f inet.Family) ([]netip.Addr, error) {
+	qtypes := map[inet.Family]uint16{inet.IPv4: dns.TypeA, inet.IPv6: dns.TypeAAAA}
 	var failure error
 	for _, fqdn := range s.search.NameList(name) {
-		for _, version := range f.versions() {
+		if _, ok := dns.IsDomainName(fqdn); !ok { // a search domain has made it too long
+			continue
+		}
+		for _, version := range versions(f) {
 			records, err := s.query(ctx, fqdn, qtypes[version])
 			if failure == nil {
 				failure = err

@@ -5,12 +5,14 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+
+	"github.com/hopkit/hopkit/internal/inet"
 )
 
 // systemResolver is the source where no resolv.conf names a server.
 type systemResolver struct{}
 
-func (systemResolver) addrs(ctx context.Context, name string, _ Family) ([]netip.Addr, error) {
+func (systemResolver) addrs(ctx context.Context, name string, _ inet.Family) ([]netip.Addr, error) {
 	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
 	if dnsErr, ok := errors.AsType[*net.DNSError](err); ok && dnsErr.IsNotFound {
 		return nil, nil

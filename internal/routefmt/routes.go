@@ -47,7 +47,7 @@ func (q *Query) Answer(w *bufio.Writer, n survey.Network) error {
 	if err := Tables(w, s, routers); err != nil || q.Router != "" || n.Topology == nil || len(s.AS) == 0 {
 		return err
 	}
-	sizes(w, s, n.State().FlatSizes(n.Version))
+	sizes(w, s, n.State().FlatSizes())
 	return nil
 }
 

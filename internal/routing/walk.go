@@ -23,6 +23,11 @@ func (s *Snapshot) ParseTarget(text string) (t Target, ok bool) {
 	if slices.Contains(s.Routers, text) || slices.ContainsFunc(s.Links, func(l Link) bool { return l.To == text }) {
 		t.Destination = layers.Destination{Router: text}
 	}
+	// Tables may name a router that is not itself heard.
+	named := layers.Destination{Router: text}
+	if t.Router == "" && !t.Addr.IsValid() && slices.ContainsFunc(s.Routers, func(r string) bool { _, has := s.Table(r).Get(named); return has }) {
+		t.Destination = named
+	}
 	return t, t.Router != "" || t.Addr.IsValid()
 }
 

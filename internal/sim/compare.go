@@ -87,7 +87,7 @@ func (h *harm) watch(s *Sim) (finish func()) {
 	}
 	s.Changed = func(_ time.Duration, routers []string) {
 		if finish(); phases != len(s.result.Phases) {
-			phases, truth, routers = len(s.result.Phases), s.state.Snapshot(0).Cached(), actual.Routers
+			phases, truth, routers = len(s.result.Phases), s.state.Snapshot().Cached(), actual.Routers
 		} else if truth == nil {
 			return
 		}

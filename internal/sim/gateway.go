@@ -52,7 +52,7 @@ func (g *gateway) learn() {
 			}
 		}
 	}
-	entries := g.node.Entries(0)
+	entries := g.sim.state.Entries(g.node.Router)
 	for _, prefix := range slices.SortedFunc(maps.Keys(best), netip.Prefix.Compare) {
 		entries = append(entries, best[prefix]...)
 	}

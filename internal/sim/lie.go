@@ -27,7 +27,7 @@ func (s *Sim) lie(n *node, lying bool) {
 	for _, other := range s.nodes {
 		if lying && other != n && other.AS == n.AS {
 			about = append(about, layers.Destination{Router: other.Name})
-			for _, e := range other.Entries(0) {
+			for _, e := range s.state.Entries(other.Router) {
 				about = append(about, e.Destination)
 			}
 		}
@@ -44,7 +44,7 @@ func (s *Sim) lie(n *node, lying bool) {
 func (s *Sim) measureLies() {
 	for i := range s.result.Lies {
 		e := &s.result.Lies[i]
-		honest, actual := s.state.Snapshot(0).Cached(), s.Snapshot()
+		honest, actual := s.state.Snapshot().Cached(), s.Snapshot()
 		graph, names := honest.Graph(e.Liar)
 		hops := graph.Dijkstra(slices.Index(names, e.Liar), layers.MetricHops).Distance
 		for at, from := range names {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/topology"
 	"github.com/hopkit/hopkit/layers"
@@ -76,6 +77,9 @@ func New(t *topology.Topology, c Config) (*Sim, error) {
 		config: c, state: t.At(-1), random: rand.New(rand.NewPCG(c.Seed, 0)), loads: make([][2]float64, len(t.Links)),
 		queue: queue{work: map[time.Duration][]func(){}}, result: Result{Phases: []Phase{{}}},
 		now: -c.Delay, // so that the first packet arrives at zero, and a capture's times are the topology's
+	}
+	if t.Mixed() {
+		s.state = s.state.Over(inet.FamilyOf(address(&node{Router: t.Routers[0]}, c.IPv6)))
 	}
 	for _, r := range t.Routers {
 		s.nodes = append(s.nodes, &node{Router: r})
@@ -152,7 +156,7 @@ func (s *Sim) boot(n *node) {
 	if slices.ContainsFunc(n.Links, (*topology.Link).Border) {
 		n.gateway = newGateway(s, n)
 	}
-	n.machine.SetPrefixes(s.clock(), n.Entries(0))
+	n.machine.SetPrefixes(s.clock(), s.state.Entries(n.Router))
 	for _, l := range n.Links {
 		s.tellLink(n, l)
 	}

@@ -208,7 +208,7 @@ func TestTablesEqualTheReference(t *testing.T) {
 			t.Fatal("it did not settle")
 		}
 		want, dv := reference(o.state), c.Protocol == topology.DV
-		agree(t, "the file", flatten(o.state.Snapshot(0)), want, false)
+		agree(t, "the file", flatten(o.state.Snapshot()), want, false)
 		agree(t, "the routers", flatten(o.Snapshot()), want, dv)
 		agree(t, "the capture", withoutLoners(flatten(o.model.Snapshot()), o.state), withoutLoners(want, o.state), dv)
 		agree(t, "the capture, by the routers", withoutLoners(flatten(o.model.Snapshot()), o.state), withoutLoners(flatten(o.Snapshot()), o.state), false)
@@ -232,7 +232,7 @@ func TestHierarchyEqualsTheFile(t *testing.T) {
 				}
 			}
 		}
-		want := flatten(o.state.Snapshot(0))
+		want := flatten(o.state.Snapshot())
 		agree(t, "the routers", flatten(o.Snapshot()), want, true)
 		agree(t, "the capture", withoutLoners(flatten(o.model.Snapshot()), o.state), withoutLoners(want, o.state), true)
 	})

@@ -12,6 +12,7 @@ import (
 	"github.com/hopkit/hopkit/internal/analysis"
 	"github.com/hopkit/hopkit/internal/capture"
 	"github.com/hopkit/hopkit/internal/dissect"
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/replay"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/topology"
@@ -62,8 +63,8 @@ type Network struct {
 	// Fault is what ended a capture early. All before it counts.
 	Fault error
 
-	Version int // of IP, that was asked for
-	at      time.Duration
+	family inet.Family // these were asked for
+	at     time.Duration
 }
 
 // Open reads a file, and tells its kind by its content.
@@ -77,7 +78,7 @@ func (s *Survey) Open(path string) (n Network, err error) {
 		if !s.Until.clock.IsZero() {
 			return errors.New("a topology has no time of day; give a time since its start, such as 30s")
 		}
-		if n.at, n.Version = topology.MaxTime, s.Analysis.Version; s.Until.set {
+		if n.at, n.family = topology.MaxTime, s.Analysis.Family; s.Until.set {
 			n.at = s.Until.elapsed
 		}
 		s.Topology.Warn = s.Player.Warn
@@ -133,12 +134,12 @@ func (s *Survey) Play(name string, r io.Reader) (Network, error) {
 }
 
 // State returns a topology at the moment that was asked for.
-func (n Network) State() *topology.State { return n.Topology.At(n.at) }
+func (n Network) State() *topology.State { return n.Topology.At(n.at).Over(n.family) }
 
 // Snapshot returns the network at the moment that was asked for.
 func (n Network) Snapshot() *routing.Snapshot {
 	if n.Topology != nil {
-		return n.State().Snapshot(n.Version)
+		return n.State().Snapshot()
 	}
 	s := n.Model.Snapshot()
 	if n.Model.Empty() {
@@ -153,12 +154,12 @@ func (n Network) Stages() []routing.Stage {
 	if n.Topology == nil {
 		return []routing.Stage{{Snapshot: n.Snapshot()}}
 	}
-	state := n.Topology.At(-1)
-	stages := []routing.Stage{{Snapshot: state.Snapshot(n.Version)}}
+	state := n.Topology.At(-1).Over(n.family)
+	stages := []routing.Stage{{Snapshot: state.Snapshot()}}
 	for _, e := range n.Topology.Events {
 		if e.At <= n.at {
 			state.Apply(e)
-			stages = append(stages, routing.Stage{Event: fmt.Sprint("at ", e.At, " ", e), Snapshot: state.Snapshot(n.Version)})
+			stages = append(stages, routing.Stage{Event: fmt.Sprint("at ", e.At, " ", e), Snapshot: state.Snapshot()})
 		}
 	}
 	return stages

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 )
 
 // A graph is what GML, GraphML and node-link JSON have in common.
@@ -20,6 +21,9 @@ type element struct {
 	attributes map[string]string
 }
 
+// identities are the attributes of an edge that measure nothing, though they may be numbers.
+var identities = []string{"id", "key", "source", "target", "label"}
+
 func (l *loader) readGraph(g graph, err error) error {
 	if l.line = g.line; err != nil {
 		return err
@@ -28,16 +32,20 @@ func (l *loader) readGraph(g graph, err error) error {
 	if err != nil {
 		return err
 	}
-	have := map[string]bool{}
+	have := map[string]bool{} // whether each attribute could be a cost
 	for _, e := range g.edges {
-		for name := range e.attributes {
-			have[name] = true
+		for name, value := range e.attributes {
+			have[name] = have[name] || numberForm.MatchString(value) && !slices.Contains(identities, name)
 		}
 	}
 	l.line = 0
 	attribute, err := l.costAttribute(slices.Sorted(maps.Keys(have)))
 	if err != nil {
 		return err
+	}
+	maps.DeleteFunc(have, func(_ string, could bool) bool { return !could })
+	if attribute == "" && l.Cost == "" && len(have) > 0 {
+		l.Warn(fmt.Sprintf("%s: no attribute is called cost, so every link costs 1; --cost takes one of: %.200s", l.file, strings.Join(slices.Sorted(maps.Keys(have)), ", ")))
 	}
 	for _, e := range g.edges {
 		l.line = e.line

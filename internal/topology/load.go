@@ -143,15 +143,19 @@ func (l *loader) join(a, b *Router, forward, reverse uint32) (*Link, error) {
 		l.byEnds[link.Ends], l.Links = link, append(l.Links, link)
 		a.Links, b.Links = append(a.Links, link), append(b.Links, link)
 	}
-	state := func(end int, cost uint32) {
-		if !link.stated[end] || cost < link.Cost[end] {
-			link.Cost[end], link.stated[end] = cost, true
+	state := func(end int, cost uint32, how statedness) {
+		if link.stated[end] != implied {
+			cost = min(cost, link.Cost[end])
 		}
+		link.Cost[end], link.stated[end] = cost, max(link.stated[end], how)
 	}
 	end := link.End(a)
-	if state(end, forward); reverse != 0 {
-		state(1-end, reverse)
-	} else if !link.stated[1-end] {
+	if reverse == 0 && link.stated[end] == inPassing {
+		link.stated[end] = implied // this is no parallel link, but the same one's way back
+	}
+	if state(end, forward, outright); reverse != 0 {
+		state(1-end, reverse, inPassing)
+	} else if link.stated[1-end] == implied {
 		link.Cost[1-end] = link.Cost[end]
 	}
 	return link, nil

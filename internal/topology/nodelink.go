@@ -1,9 +1,11 @@
 package topology
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"strconv"
 	"strings"
 )
@@ -54,16 +56,24 @@ func readNodeLink(text string) (graph, error) {
 		return g, fmt.Errorf(`%w; want JSON with lists of "nodes" and "links"`, err)
 	}
 	for i, n := range g.nodes {
-		if n.attributes["id"] == "" { // links then count the nodes
-			n.attributes["id"] = strconv.Itoa(i)
+		if n.attributes["id"] == "" { // without a key, links count the nodes
+			n.attributes["id"] = cmp.Or(n.attributes["key"], strconv.Itoa(i))
 		}
 	}
 	return g, nil
 }
 
-// scalars returns an object's members as text, but for objects within it.
+// scalars returns an object's members as text, but for objects within it. Graphology
+// and Cytoscape keep the attributes in one of those.
 func scalars(object map[string]json.RawMessage) map[string]string {
 	attributes := map[string]string{}
+	for _, holder := range []string{"attributes", "data"} {
+		var inner map[string]json.RawMessage
+		if json.Unmarshal(object[holder], &inner) == nil && len(inner) > 0 {
+			maps.Copy(inner, object)
+			object = inner
+		}
+	}
 	for name, raw := range object {
 		value := string(raw)
 		if raw[0] == '"' {

@@ -31,8 +31,11 @@ const spaces = ' '
 // word is a quoted name, a comment or a run of anything else.
 var word = regexp.MustCompile(`"((?:[^"]|"")*)"|#.*|[^\s\pZ]+`)
 
+// numberedName starts a row of CSV whose first router is called something like "#2".
+var numberedName = regexp.MustCompile(`^"?#\d[^\s,;|]*[,;|\t]+[^\s,;|]`)
+
 func splitLine(line string, divider rune) (cells []string) {
-	if strings.HasPrefix(strings.TrimLeft(line, ` 	"`), "#") {
+	if strings.HasPrefix(strings.TrimLeft(line, ` 	"`), "#") && !numberedName.MatchString(line) {
 		return nil
 	}
 	switch {
@@ -181,11 +184,14 @@ func (l *loader) readRows(text string, isCSV bool) error {
 	if divider == ';' { // as spreadsheets save where a point groups thousands
 		p.doubtful = ",."
 	}
+	numbered := slices.ContainsFunc(rows, func(r row) bool { return strings.HasPrefix(r.cell(1), "#") })
 	// Links come first, so that any other line may name a router from further down.
 	for _, linksPass := range []bool{true, false} {
 		for _, r := range rows {
 			l.line = r.line
-			switch s := statements[r.cells[0]]; {
+			switch s := p.statementOf(r); {
+			case divider != spaces && strings.HasPrefix(r.cells[0], "#") && !numbered:
+				err = fmt.Errorf("%.40q could be a router or a comment; put a space after the # of a comment, or rename the router", r.cells[0])
 			case s == nil && linksPass && !p.repeatsHeader(r):
 				err = p.link(r)
 			case s != nil && s.declares == linksPass:
@@ -196,7 +202,19 @@ func (l *loader) readRows(text string, isCSV bool) error {
 			}
 		}
 	}
+	if len(l.Links) > 2 && columns.names == nil && divider != spaces && len(l.Links[0].Ends[0].Links)+len(l.Links[0].Ends[1].Links) == 2 {
+		l.Warn(fmt.Sprintf("%s:%d: this is read as a link, though no other has its routers; if it is a title or a header, start it with \"# \"", l.file, p.lines[l.Links[0].Ends[0]]))
+	}
 	return p.checkWhole()
+}
+
+// statementOf returns what a row states, or nil if it is a link. Under a header, a row
+// with a cost is a link, whatever its first router is called.
+func (p *parser) statementOf(r row) *statement {
+	if len(r.cells) <= len(p.names) && numberForm.MatchString(r.cell(p.layout.cost)) {
+		return nil
+	}
+	return statements[r.cells[0]]
 }
 
 func (p *parser) repeatsHeader(r row) bool {

@@ -5,17 +5,37 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
 
-// Snapshot returns the tables that the routers settle on in this state, over the
-// links that carry an IP version, or over all if that is zero.
-func (s *State) Snapshot(version int) *routing.Snapshot {
+// Snapshot returns the tables that the routers settle on in this state. Where no IP
+// version is chosen, a router is reached over any links, and a prefix over those that carry it.
+func (s *State) Snapshot() *routing.Snapshot {
+	snap := s.Over(s.family).settle()
+	if s.family != inet.Either || !s.Mixed() {
+		return snap
+	}
+	routers, v4, v6 := snap.Table, s.Over(inet.IPv4).settle(), s.Over(inet.IPv6).settle()
+	snap.Table = func(name string) *layers.Table {
+		if s.Router(name) == nil {
+			return nil
+		}
+		isPrefix := func(r layers.Route) bool { return r.Destination.Prefix.IsValid() }
+		prefixes := slices.Concat(v4.Table(name).Routes(), v6.Table(name).Routes())
+		prefixes = slices.DeleteFunc(prefixes, func(r layers.Route) bool { return !isPrefix(r) })
+		return layers.NewTable(append(slices.DeleteFunc(slices.Clone(routers(name).Routes()), isPrefix), prefixes...))
+	}
+	return snap
+}
+
+// settle works out tables as they are asked for, so the state must not change afterwards.
+func (s *State) settle() *routing.Snapshot {
 	snap := &routing.Snapshot{AS: map[string]uint32{}}
 	adverts := make([]*layers.Advertisement, len(s.Routers))
 	for i, r := range s.Routers {
-		adverts[i] = &layers.Advertisement{Instance: layers.Instance{Origin: r.Name}, Metric: r.Metric, Entries: r.Entries(version)}
+		adverts[i] = &layers.Advertisement{Instance: layers.Instance{Origin: r.Name}, Metric: r.Metric, Entries: s.Entries(r)}
 		if snap.Routers = append(snap.Routers, r.Name); r.AS != 0 {
 			snap.AS[r.Name] = r.AS
 		}
@@ -23,7 +43,7 @@ func (s *State) Snapshot(version int) *routing.Snapshot {
 	slices.Sort(snap.Routers)
 	var borders []*Link
 	for _, l := range s.Links {
-		if !s.Works(l) || !l.Carries(version) {
+		if !s.Works(l) {
 			continue
 		}
 		if l.Border() {
@@ -38,8 +58,8 @@ func (s *State) Snapshot(version int) *routing.Snapshot {
 	}
 
 	// Each router sees only its island: the part of its AS that it can reach.
-	islands, islandOf := s.islands(func(l *Link) bool { return l.Carries(version) && !l.Border() })
-	exchange(borders, islands, islandOf, version, adverts)
+	islands, islandOf := s.islands(func(l *Link) bool { return !l.Border() })
+	s.exchange(borders, islands, islandOf, adverts)
 	networks := make([]*layers.Network, len(islands))
 	snap.Table = func(name string) *layers.Table {
 		r := s.Router(name)
@@ -63,28 +83,18 @@ func (s *State) Snapshot(version int) *routing.Snapshot {
 
 // FlatSizes returns how many routes each router would have if there were no ASes: one
 // for every other router and every prefix that it can reach.
-func (s *State) FlatSizes(version int) (sizes []int) {
-	islands, _ := s.islands(func(l *Link) bool { return l.Carries(version) })
+func (s *State) FlatSizes() (sizes []int) {
+	islands, _ := s.islands(func(*Link) bool { return true })
 	for _, island := range islands {
 		prefixes := map[netip.Prefix]bool{}
 		for _, r := range island {
-			for _, e := range r.Entries(version) {
+			for _, e := range s.Entries(r) {
 				prefixes[e.Prefix] = true
 			}
 		}
 		sizes = append(sizes, slices.Repeat([]int{len(island) - 1 + len(prefixes)}, len(island))...)
 	}
 	return sizes
-}
-
-// Entries returns the router's prefixes of one IP version, or of both for zero.
-func (r *Router) Entries(version int) (entries []layers.Entry) {
-	for _, p := range r.Prefixes {
-		if version == 0 || p.Addr().Is4() == (version == 4) {
-			entries = append(entries, layers.Entry{Destination: layers.Destination{Prefix: p}})
-		}
-	}
-	return entries
 }
 
 func (s *State) islands(joins func(*Link) bool) (islands [][]*Router, islandOf []int) {
@@ -109,7 +119,7 @@ func (s *State) islands(joins func(*Link) bool) (islands [][]*Router, islandOf [
 
 // exchange adds to the gateways' advertisements what they learn from other ASes:
 // for each prefix, a search outward from its holders, one AS at a time.
-func exchange(borders []*Link, islands [][]*Router, islandOf []int, version int, adverts []*layers.Advertisement) {
+func (s *State) exchange(borders []*Link, islands [][]*Router, islandOf []int, adverts []*layers.Advertisement) {
 	if len(borders) == 0 {
 		return
 	}
@@ -122,7 +132,7 @@ func exchange(borders []*Link, islands [][]*Router, islandOf []int, version int,
 	holders := map[netip.Prefix][]int{}
 	for i, island := range islands {
 		for _, r := range island {
-			for _, e := range r.Entries(version) {
+			for _, e := range s.Entries(r) {
 				if !slices.Contains(holders[e.Prefix], i) {
 					holders[e.Prefix] = append(holders[e.Prefix], i)
 				}

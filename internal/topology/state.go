@@ -1,6 +1,12 @@
 package topology
 
-import "time"
+import (
+	"slices"
+	"time"
+
+	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/layers"
+)
 
 // A State is how a network stands after some of its events.
 type State struct {
@@ -8,12 +14,13 @@ type State struct {
 	Costs   [][2]uint32 // by link
 	down    []bool
 	muted   [][2]bool
-	stopped []bool // by router
+	stopped []bool      // by router
+	family  inet.Family // links that do not carry it count as down
 }
 
 // At returns the state after the events up to some time.
 func (t *Topology) At(at time.Duration) *State {
-	s := &State{t, make([][2]uint32, len(t.Links)), make([]bool, len(t.Links)), make([][2]bool, len(t.Links)), make([]bool, len(t.Routers))}
+	s := &State{t, make([][2]uint32, len(t.Links)), make([]bool, len(t.Links)), make([][2]bool, len(t.Links)), make([]bool, len(t.Routers)), inet.Either}
 	for i, l := range t.Links {
 		s.Costs[i] = l.Cost
 	}
@@ -23,6 +30,21 @@ func (t *Topology) At(at time.Duration) *State {
 		}
 	}
 	return s
+}
+
+// Over returns a copy of the state, as one IP version sees it.
+func (s *State) Over(f inet.Family) *State {
+	return &State{s.Topology, slices.Clone(s.Costs), slices.Clone(s.down), slices.Clone(s.muted), slices.Clone(s.stopped), f}
+}
+
+// Entries returns the prefixes that a router announces.
+func (s *State) Entries(r *Router) (entries []layers.Entry) {
+	for _, p := range r.Prefixes {
+		if s.family.Has(p.Addr()) {
+			entries = append(entries, layers.Entry{Destination: layers.Destination{Prefix: p}})
+		}
+	}
+	return entries
 }
 
 // Apply makes an event happen.
@@ -53,7 +75,7 @@ func (s *State) Running(r *Router) bool { return !s.stopped[r.Index] }
 // Cost returns what a router takes a link's cost to be: zero if it can tell that
 // the link is down.
 func (s *State) Cost(l *Link, from *Router) uint32 {
-	if s.down[l.Index] || !s.Running(l.Ends[0]) || !s.Running(l.Ends[1]) {
+	if s.down[l.Index] || !l.Carries(s.family) || !s.Running(l.Ends[0]) || !s.Running(l.Ends[1]) {
 		return 0
 	}
 	return s.Costs[l.Index][l.End(from)]
@@ -61,7 +83,7 @@ func (s *State) Cost(l *Link, from *Router) uint32 {
 
 // Passes reports whether what a router sends on a link arrives.
 func (s *State) Passes(l *Link, from *Router) bool {
-	return s.Cost(l, from) != 0 && !s.muted[l.Index][l.End(from)]
+	return s.Cost(l, from) != 0 && !s.muted[l.Index][l.End(from)] && l.Loss < 1
 }
 
 // Works reports whether a link passes packets both ways.

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -126,17 +127,17 @@ func (l *Link) set(setting string) (err error) {
 		l.MTU, err = strconv.Atoi(value)
 		ok = l.MTU >= 576 && l.MTU <= 9000
 	case "only":
-		l.Only = map[string]int{"ipv4": 4, "ipv6": 6}[value]
-		ok = l.Only != 0
+		l.Only = map[string]inet.Family{"ipv4": inet.IPv4, "ipv6": inet.IPv6}[value]
+		ok = l.Only != inet.Either
 	}
 	if err != nil || !ok {
 		return fmt.Errorf("%.40q is no setting of a link; want delay=10ms (up to 10s), loss=1%%, mtu=1400 (576 to 9000), only=ipv4 or only=ipv6", setting)
 	}
 	if l.MTU != 0 && l.MTU < layers.MinTunnelMTU {
-		if l.Only == 6 {
+		if l.Only == inet.IPv6 {
 			return fmt.Errorf("IPv6 needs an MTU of %d or more", layers.MinTunnelMTU)
 		}
-		l.Only = 4
+		l.Only = inet.IPv4
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -64,11 +65,20 @@ type Link struct {
 	Delay  time.Duration
 	Loss   float64 // from 0 to 1
 	MTU    int
-	Only   int  // 4 or 6, if it carries one IP version
-	Tunnel bool // it is IPv6 in IPv4, across the other links
+	Only   inet.Family // if it carries one IP version
+	Tunnel bool        // it is IPv6 in IPv4, across the other links
 
-	stated [2]bool // the cost was given for this direction, not taken from the other
+	stated [2]statedness
 }
+
+// A statedness is how plainly the file has given the cost of one direction.
+type statedness uint8
+
+const (
+	implied   statedness = iota // it is the other direction's
+	inPassing                   // as the second cost of the other direction's line
+	outright
+)
 
 // End returns which of the link's ends a router is.
 func (l *Link) End(r *Router) int { return slices.Index(l.Ends[:], r) }
@@ -76,8 +86,8 @@ func (l *Link) End(r *Router) int { return slices.Index(l.Ends[:], r) }
 // Other returns the router across the link.
 func (l *Link) Other(r *Router) *Router { return l.Ends[1-l.End(r)] }
 
-// Carries reports whether the link carries an IP version. Zero stands for either.
-func (l *Link) Carries(version int) bool { return version == 0 || l.Only == 0 || l.Only == version }
+// Carries reports whether the link carries an IP version.
+func (l *Link) Carries(f inet.Family) bool { return l.Only.Overlaps(f) }
 
 // Border reports whether the link joins two autonomous systems.
 func (l *Link) Border() bool { return l.Ends[0].AS != l.Ends[1].AS }
@@ -131,6 +141,11 @@ func (t *Topology) Router(name string) *Router { return t.byName[name] }
 // Link returns the link between two routers, or nil.
 func (t *Topology) Link(a, b *Router) *Link {
 	return cmp.Or(t.byEnds[[2]*Router{a, b}], t.byEnds[[2]*Router{b, a}])
+}
+
+// Mixed reports whether the network differs by IP version.
+func (t *Topology) Mixed() bool {
+	return slices.ContainsFunc(t.Links, func(l *Link) bool { return l.Only != inet.Either })
 }
 
 // Infinity returns a cost above that of any path without a loop, at any time, and at

@@ -52,9 +52,14 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 
 func TestMeanings(t *testing.T) {
 	for text, want := range map[string]string{
-		"a b\nsrc dst":                   "a-b 1/1, src-dst 1/1",
-		"u v 5 7":                        "u-v 5/7",
-		"u v 2\nv u 5":                   "u-v 2/5",
+		"a b\nsrc dst":                     "a-b 1/1, src-dst 1/1",
+		"u v 5 7":                          "u-v 5/7",
+		"u v 2\nv u 5":                     "u-v 2/5",
+		"u v 5 7\nv u 20":                  "u-v 5/20",
+		"u v 5 7\nv u 20 3":                "u-v 3/7",
+		"#1,#2,4\n#2,a,3\n#a,b,1\n# 3,a,1": "#1-#2 4/4, #2-a 3/3",
+		"from,to,cost\nas,b,5\nhost,pc,b":  "as-b 5/5, pc-b 1/1",
+		`{"nodes":[{"key":"u"},{"key":"v"}],"edges":[{"source":"u","target":"v","attributes":{"weight":9}}]}`: "u-v 9/9",
 		"u v 5\nu v 2\nu v 9":            "u-v 2/2",
 		"u v 0\nv w 0.4":                 "u-v 1/1, v-w 1/1",
 		"a,+x b,+y 2\nb,+y a,+x 3.5":     "a,+x-b,+y 2/4",
@@ -84,6 +89,7 @@ func TestRefusals(t *testing.T) {
 		"u;v;1.234":                       "f:1: 1.234 could be a fraction or over a thousand",
 		"u v 1,234":                       "f:1: 1,234 could be",
 		"u v\nu":                          `f:2: "u" is no link`,
+		"a,b,5\n#2,a,4":                   `f:2: "#2" could be a router or a comment`,
 		"u u":                             "f:1: a link from u to itself",
 		"u v 1 speed=9":                   `f:1: "speed=9" is no setting`,
 		"u v\n\nprefix w 10.0.0.0/8":      `f:3: unknown router "w"`,
@@ -108,10 +114,24 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
+func TestWarnings(t *testing.T) {
+	for text, want := range map[string]string{
+		"Backbone,2026\na,b,5\nb,c,7": "f:1: this is read as a link, though no other has its routers",
+		`{"nodes":[{"id":1},{"id":2}],"links":[{"source":1,"target":2,"value":9}]}`: "every link costs 1; --cost takes one of: value",
+		"u v 2.5": "--scale",
+	} {
+		var warnings []string
+		links(text, Options{Warn: func(w string) { warnings = append(warnings, w) }})
+		if len(warnings) != 1 || !strings.Contains(warnings[0], want) {
+			t.Errorf("%q: got %q, want %s", text, warnings, want)
+		}
+	}
+}
+
 func TestPublicTopologies(t *testing.T) {
 	for name, want := range map[string]struct{ routers, warnings int }{
 		"topohub/polska.gml": {12, 1}, "topohub/Arpanet19728.gml": {29, 1}, "topohub/TataNld.gml": {143, 1}, "topohub/germany50.json": {50, 1},
-		"fnss/rocketfuel-1221.weights.intra": {108, 1}, "fnss/topozoo-garr.graphml": {61, 0},
+		"fnss/rocketfuel-1221.weights.intra": {108, 1}, "fnss/topozoo-garr.graphml": {61, 1},
 	} {
 		text, err := os.ReadFile(filepath.Join(testenv.Samples(t), "topologies", name))
 		if err != nil {
@@ -129,7 +149,7 @@ func TestPublicTopologies(t *testing.T) {
 		top, _ = Read(name, strings.NewReader(string(text)), Options{Scale: 100})
 		var costs []int
 		for _, r := range top.Routers {
-			for _, route := range top.At(0).Snapshot(0).Table(r.Name).Routes() {
+			for _, route := range top.At(0).Snapshot().Table(r.Name).Routes() {
 				costs = append(costs, int(route.Cost))
 			}
 		}
@@ -153,7 +173,7 @@ func FuzzRead(f *testing.F) {
 			return
 		}
 		top.Infinity()
-		if s := top.At(MaxTime).Snapshot(0); s.Table(top.Routers[0].Name) == nil {
+		if s := top.At(MaxTime).Snapshot(); s.Table(top.Routers[0].Name) == nil {
 			t.Fatal("a router has no table")
 		}
 	})

@@ -113,7 +113,7 @@ func TestShapes(t *testing.T) {
 }
 
 // The rule may stop early with any number of next hops seen, so with two it misses
-// one 1 time in 32, and with four about 1 in 100.
+// one 1 time in 32, and with four a little more often.
 func TestMissRateIsWithinTheConfidence(t *testing.T) {
 	const runs = 2000
 	for text, all := range map[string]int{"1:2,3 2:99 3:99": 4, "1:2,3,4,5 2:99 3:99 4:99 5:99": 8} {

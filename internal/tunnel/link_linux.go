@@ -14,6 +14,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/tun"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -148,17 +149,13 @@ func (l *link) addRoute(r *netlink.Route) error {
 func (l *link) route(to netip.Prefix) *netlink.Route {
 	const defaultMetric = 1024
 	return &netlink.Route{
-		LinkIndex: l.index, Dst: ipNet(to), Protocol: unix.RTPROT_STATIC,
+		LinkIndex: l.index, Dst: inet.IPNet(to), Protocol: unix.RTPROT_STATIC,
 		Priority: int(cmp.Or(l.config.RouteMetric, defaultMetric)), Table: int(cmp.Or(l.config.RouteTable, unix.RT_TABLE_MAIN)),
 	}
 }
 
 func address(p netip.Prefix) *netlink.Addr {
-	return &netlink.Addr{IPNet: ipNet(p), Flags: unix.IFA_F_NODAD}
-}
-
-func ipNet(p netip.Prefix) *net.IPNet {
-	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
+	return &netlink.Addr{IPNet: inet.IPNet(p), Flags: unix.IFA_F_NODAD}
 }
 
 // Close removes the device. Of a persistent one it removes what we added, so far

@@ -150,7 +150,12 @@ func (r *receiver) ignore(others []ends) error {
 			bpf.LoadAbsolute{Off: dstAt, Size: 4}, bpf.JumpIf{Val: number(e.local.As16()), SkipFalse: skip},
 			bpf.RetConstant{})
 	}
-	return setFilter(r.File, append(program, bpf.RetConstant{Val: bufferLen})...)
+	err := setFilter(r.File, append(program, bpf.RetConstant{Val: bufferLen})...)
+	if err != nil && len(others) > 0 {
+		// Before Linux 6.8 a few dozen fill optmem_max. The old filter must not stay, as it may keep out the peer.
+		return r.ignore(others[:len(others)/2])
+	}
+	return err
 }
 
 // number returns an IPv4 address, given in its 16-byte form, as a filter sees it.

@@ -6,12 +6,16 @@ package browser_test
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -20,4 +24,179 @@ import (
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
+// The browser runs in the lab's namespaces, so it has no uplink.
 func TestMain(m *testing.M) { labtest.Main(m, "pcapdv") }
+
+// A page is a report in a browser. The test fails if it fetches anything, or throws.
+type page struct {
+	*testing.T
+	ctx  context.Context
+	path string
+}
+
+func open(t *testing.T, args ...string) page {
+	labtest.Start(t, new(lab.Lab))
+	testenv.Need(t, "chromium")
+	p := page{T: t, path: filepath.Join(t.TempDir(), "page.html")}
+	testenv.Output(t, "pcapdv", append([]string{"report", "-o", p.path}, args...)...)
+
+	ctx, stop := context.WithTimeout(context.Background(), 3*time.Minute)
+	t.Cleanup(stop)
+	// In the lab everyone is root, and Chromium has no sandbox for root.
+	ctx, stop = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:], chromedp.NoSandbox, chromedp.WindowSize(1280, 800))...)
+	t.Cleanup(stop)
+	p.ctx, stop = chromedp.NewContext(ctx)
+	t.Cleanup(stop)
+
+	var mu sync.Mutex
+	var seen []string
+	labtest.Must(t, chromedp.Listen(p.ctx, func(event any) {
+		mu.Lock()
+		defer mu.Unlock()
+		switch e := event.(type) {
+		case *network.EventRequestWillBeSent:
+			if !strings.HasPrefix(e.Request.URL, "data:") {
+				seen = append(seen, e.Request.URL)
+			}
+		case *runtime.EventExceptionThrown:
+			seen = append(seen, e.ExceptionDetails.Text)
+		}
+	}))
+	t.Cleanup(func() {
+		mu.Lock()
+		defer mu.Unlock()
+		if len(seen) != 1 || seen[0] != "file://"+p.path {
+			t.Errorf("want one request, for the page itself, and no exception; got %q", seen)
+		}
+	})
+	p.do(chromedp.Navigate("file://"+p.path), chromedp.WaitReady(chromedp.CSS("body[data-ready]")))
+	return p
+}
+
+func (p page) do(steps ...chromedp.Action[chromedp.Void]) {
+	p.Helper()
+	labtest.Must(p, chromedp.Do(p.ctx, steps...))
+}
+
+func (p page) click(selector string) {
+	p.Helper()
+	p.do(chromedp.Click(chromedp.CSS(selector)))
+}
+
+func (p page) press(selector, keys string) {
+	p.Helper()
+	p.do(chromedp.Focus(chromedp.CSS(selector)), chromedp.KeyEvent(keys))
+}
+
+// read returns some property e of each element that matches, with "|" between.
+func (p page) read(selector, property string) string {
+	p.Helper()
+	text, err := chromedp.Run(p.ctx, chromedp.Evaluate[string](fmt.Sprintf("[...document.querySelectorAll(%q)].map(e => %s).join('|')", selector, property)))
+	labtest.Must(p, err)
+	return text
+}
+
+func (p page) want(selector, property, want string) {
+	p.Helper()
+	if got := p.read(selector, property); got != want {
+		p.Errorf("%s: got %q, want %q", selector, got, want)
+	}
+}
+
+const text, hop = "e.textContent", "e.dataset.hop"
+
+func example(name string) string { return filepath.Join(testenv.Root(), "examples", name) }
+
+func topologyFile(t *testing.T, lines string) string {
+	path := filepath.Join(t.TempDir(), "net.txt")
+	labtest.Must(t, os.WriteFile(path, []byte(lines), 0o644))
+	return path
+}
+
+func TestARoutersTableAndTree(t *testing.T) {
+	p := open(t, example("six-routers.txt"))
+	p.want("#findings-title", text, "No findings")
+	p.click(`[data-name="u"] circle`)
+	p.want("#table tbody tr", text, "v2v|w3x|x1x|y2x|z4x")
+	p.want(".arrow.tree", hop, "u>v|u>x|x>y|y>w|y>z")
+
+	p.click("#table tbody tr:last-child")
+	p.want("#status", text, "Next hops towards z.")
+	p.want(".arrow.tree", hop, "u>x|x>y|y>z")
+
+	p.press("#time", kb.Escape)
+	p.want(".arrow", hop, "")
+	p.press(`[data-name="y"]`, kb.Tab+kb.Enter)
+	p.want("#table-title", text, "Table of z")
+
+	const background = "getComputedStyle(e).backgroundColor"
+	light := p.read("body", background)
+	if p.press("#theme", kb.Enter); p.read("body", background) == light {
+		t.Errorf("light and dark are both %s", light)
+	}
+}
+
+func TestCountingToInfinity(t *testing.T) {
+	p := open(t, example("bad-news.txt"), "--protocol", "dv", "--horizon", "none")
+	p.press("#time", kb.End)
+	p.want(".arrow", hop, "y>z|z>x")
+	p.want(".arrow.loop", hop, "")
+	p.want("#chart-title", text, "Each router's cost to x")
+	if climb := strings.Count(p.read("#plot .series", "e.getAttribute('d')"), "V"); climb < 44 {
+		t.Errorf("the plot has %d steps", climb)
+	}
+
+	p.click("#findings button")
+	p.want(".arrow.loop", hop, "y>z|z>y")
+	p.want(".arrow.loop", "(([r, g, b]) => r > 2 * Math.max(g, b))(getComputedStyle(e).stroke.match(/\\d+/g))", "true|true")
+	if now, frames := p.read("#now", text), p.read("#findings small", text); !strings.HasPrefix(now, "30.0") || !strings.HasPrefix(frames, "Frames ") {
+		t.Errorf("the finding leads to %q, and lists %q", now, frames)
+	}
+	before := p.read("#table", text)
+	if p.press("#time", kb.ArrowRight+kb.ArrowRight); p.read("#table", text) == before {
+		t.Errorf("the table stays at %q", before)
+	}
+	p.click("#time") // in its middle
+	p.want("#status", text, "Loop: y → z → y")
+}
+
+func TestNamesStayText(t *testing.T) {
+	const name = "</script><b>"
+	p := open(t, topologyFile(t, name+" {{data}}\n{{data}} c\nat 9s cost {{data}} c 9\nat 19s down {{data}} c\n"), "--protocol", "dv", "--horizon", "none")
+	p.want("#nodes text", text, "{{data}}|"+name+"|c")
+	p.click(`[data-name^="<"] circle`)
+	p.want("b, body > script ~ script ~ *", text, "")
+	if !strings.Contains(p.read("#findings", text), name) {
+		t.Error("no finding names the router")
+	}
+}
+
+func TestARealCapture(t *testing.T) {
+	p := open(t, filepath.Join(testenv.Root(), "testdata", "pcap", "ospf2.pcap"))
+	p.press("#time", kb.End)
+	router := p.read("#router option:nth-child(2)", text)
+	p.press("#time", kb.Escape)
+	p.press(`[data-name="`+router+`"]`, kb.Enter)
+	routes := testenv.Output(t, "pcapdv", "routes", "--json", "--router", router, filepath.Join(testenv.Root(), "testdata", "pcap", "ospf2.pcap"))
+	p.want("#table tbody", "e.rows.length", fmt.Sprint(strings.Count(routes, "\n")))
+}
+
+func TestALargeNetworkMakesASmallPage(t *testing.T) {
+	const routers, failures = 143, 10
+	var lines strings.Builder
+	random := rand.New(rand.NewPCG(1, 1))
+	for i := range routers {
+		fmt.Fprintln(&lines, i, (i+1)%routers, 1+random.IntN(300))
+		if i%3 == 0 {
+			fmt.Fprintln(&lines, i, (i+2+random.IntN(20))%routers, 1+random.IntN(300))
+		}
+	}
+	for i := range failures {
+		fmt.Fprintln(&lines, "at", 10*(i+1), "down", 12*i, 12*i+1)
+	}
+	p := open(t, topologyFile(t, lines.String()))
+	p.want("#nodes", "e.children.length", fmt.Sprint(routers))
+	if info, _ := os.Stat(p.path); info.Size() > 5e6 {
+		t.Errorf("the page has %d bytes", info.Size())
+	}
+}
