@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,7 +19,7 @@ import (
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "pcapdv", "tunnel6in4") }
+func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "hoplab", "pcapdv", "tunnel6in4") }
 
 // size returns full or, under -short, small.
 func size(full, small int) int {
@@ -84,10 +85,32 @@ func race(b *testing.B, rounds int, ours, theirs contestant) (ourTime, theirTime
 	for range size(rounds, 1) {
 		a, z = append(a, ours.run(b).Seconds()), append(z, theirs.run(b).Seconds())
 	}
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(median(a), "s-ours")
-	b.ReportMetric(median(z), "s-peer")
+	reportTimes(b, median(a), median(z))
 	return median(a), median(z)
 }
 
+func reportTimes(b *testing.B, ours, theirs float64) {
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(ours, "s-ours")
+	b.ReportMetric(theirs, "s-peer")
+}
+
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// timed returns the median time of a function, in seconds.
+func timed(rounds int, f func()) float64 {
+	var times []float64
+	for range size(rounds, 1) {
+		runtime.GC()
+		start := time.Now()
+		f()
+		times = append(times, time.Since(start).Seconds())
+	}
+	return median(times)
+}
+
+func writeFile(b *testing.B, text string) string {
+	path := filepath.Join(b.TempDir(), "file.txt")
+	labtest.Must(b, os.WriteFile(path, []byte(text), 0o644))
+	return path
+}

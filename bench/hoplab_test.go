@@ -1,0 +1,144 @@
+//go:build linux
+
+package bench
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/live"
+	"github.com/hopkit/hopkit/internal/sim"
+	"github.com/hopkit/hopkit/internal/topology"
+)
+
+// fifty has as many routers and links as SNDlib's germany50.
+func fifty() (routers int, links []link) {
+	return size(50, 4), randomLinks(size(50, 4), size(88, 5))
+}
+
+func build(b *testing.B, ctx context.Context, text string) *live.Network {
+	t, err := topology.Read("bench", strings.NewReader(text), topology.Options{})
+	labtest.Must(b, err)
+	n, err := live.New(t, live.Config{Protocol: topology.LS, Router: sim.Defaults().Router, Warn: func(w string) { b.Log(w) }})
+	labtest.Must(b, err)
+	labtest.Must(b, n.Build(ctx))
+	b.Cleanup(func() { n.Close() })
+	return n
+}
+
+// ipScript builds the same as hoplab, but for most of its sysctls and its neighbour entries.
+func ipScript(routers int, links []link) string {
+	var s strings.Builder
+	fmt.Fprintln(&s, "mount -t tmpfs none /run")
+	for r := range routers {
+		fmt.Fprintf(&s, `ip netns add r%d
+ip netns exec r%[1]d sysctl -qw net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1
+ip -n r%[1]d link set lo up
+ip -n r%[1]d address add 198.19.255.%[1]d/32 dev lo
+ip -n r%[1]d address add 2001:db8:ffff::%[1]d/128 dev lo
+`, r)
+	}
+	for i, l := range links {
+		fmt.Fprintf(&s, "ip -n r%d link add eth%d type veth peer name eth%[2]d netns r%d\n", l.a, i, l.b)
+		for end, r := range []int{l.a, l.b} {
+			fmt.Fprintf(&s, `ip -n r%d link set eth%d up
+ip -n r%[1]d address add 198.18.%[2]d.%[3]d/24 dev eth%[2]d
+ip -n r%[1]d address add 2001:db8:%[2]d::%[3]d/64 dev eth%[2]d nodad
+`, r, i, end+1)
+		}
+	}
+	return s.String()
+}
+
+func BenchmarkLab(b *testing.B) {
+	routers, links := fifty()
+	host := labtest.Start(b, lab.Chain(0)).Node("src")
+	ours := timed(5, func() { build(b, b.Context(), topologyOf(links)) })
+	theirs := timed(3, func() { command("sh -e", writeFile(b, ipScript(routers, links))).on(host, lab.Root).run(b) })
+	reportTimes(b, ours, theirs)
+	b.ReportMetric(theirs/ours, "times-faster")
+	for _, protocol := range []string{"ls", "dv"} {
+		run := command("hoplab run --protocol "+protocol, writeFile(b, topologyOf(links)), "--", "sleep")
+		b.ReportMetric(contestant{argv: append(run.argv, "0")}.run(b).Seconds(), "s-ready-"+protocol)
+		b.ReportMetric(contestant{argv: append(run.argv, fmt.Sprint(size(15, 0)))}.peakMB(b), "MB-"+protocol)
+	}
+}
+
+// A ring is routers r0 and on, of which each knows the way to each one's loopback address.
+type ring []*lab.Node
+
+func loopback(router int) netip.Addr { return netip.AddrFrom4([4]byte{198, 19, 255, byte(router + 1)}) }
+
+// routed reports whether the kernels take packets between r0 and r1 directly or, after
+// a cut, the long way round.
+func (r ring) routed(cut bool) bool {
+	goes := func(from, to, next int) bool {
+		routes, err := r[from].Netlink().RouteGet(loopback(to).AsSlice())
+		return err == nil && routes[0].LinkIndex == r[from].Toward(r[next].Name).Index()
+	}
+	if !cut {
+		return goes(0, 1, 1) && goes(1, 0, 0) && goes(2, 0, 1) && goes(len(r)-1, 1, 0)
+	}
+	for i := 1; i < len(r); i++ {
+		if next := (i + 1) % len(r); !goes(next, 1, i) || !goes(i, 0, next) {
+			return false
+		}
+	}
+	return true
+}
+
+// heal returns the median time from a cut until the kernels route round it. Both protocols
+// hold back an advertisement that follows another closely, so each cut comes after a rest.
+func (r ring) heal(b *testing.B, setUp func(bool) error) float64 {
+	var times []float64
+	for round := range size(5, 1) {
+		labtest.Await(b, "the ring to be whole", func() bool { return r.routed(false) })
+		time.Sleep(time.Duration(size(6000+200*round, 0)) * time.Millisecond)
+		start := time.Now()
+		labtest.Must(b, setUp(false))
+		labtest.Await(b, "the ring to heal", func() bool { return r.routed(true) })
+		times = append(times, time.Since(start).Seconds())
+		labtest.Must(b, setUp(true))
+	}
+	return median(times)
+}
+
+const birdConfig = `router id %v;
+protocol device { scan time 1; }
+protocol kernel { ipv4 { export all; }; }
+protocol ospf { area 0 { interface "eth*" { type ptp; cost 1; hello 1; dead 6; }; interface "lo" { stub; }; }; }
+`
+
+func BenchmarkReconvergence(b *testing.B) {
+	routers := size(10, 5)
+	var links []link
+	var ours, theirs ring
+	l := &lab.Lab{Unrouted: true}
+	for i := range routers {
+		links, theirs = append(links, link{i, (i + 1) % routers, 1}), append(theirs, l.Node(fmt.Sprint("r", i)))
+		l.Link(theirs[i].Name, fmt.Sprint("r", (i+1)%routers))
+		theirs[i].Addresses = []netip.Addr{loopback(i)}
+	}
+	labtest.Start(b, l)
+
+	n := build(b, b.Context(), topologyOf(links))
+	for _, r := range n.Routers {
+		ours = append(ours, n.Node(r))
+	}
+	labtest.Must(b, n.Route(b.Context()))
+	ourTime := ours.heal(b, func(up bool) error {
+		return n.Apply(topology.Event{Action: map[bool]topology.Action{true: topology.Up, false: topology.Down}[up], Router: n.Routers[0], Link: n.Links[0]})
+	})
+
+	for i, node := range theirs {
+		config := writeFile(b, fmt.Sprintf(birdConfig, loopback(i)))
+		labtest.Spawn(b, node, lab.Root, "bird -f -c "+config+" -s "+config+".socket")
+	}
+	reportTimes(b, ourTime, theirs.heal(b, l.Link("r0", "r1").SetUp))
+}

@@ -1,0 +1,84 @@
+//go:build linux
+
+package bench
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+)
+
+// sent returns how many packets a node has sent on its first link.
+func sent(b *testing.B, n *lab.Node) float64 {
+	dev, err := n.Netlink().LinkByName("eth0")
+	labtest.Must(b, err)
+	return float64(dev.Attrs().Statistics.TxPackets)
+}
+
+func BenchmarkMultipath(b *testing.B) {
+	l := new(lab.Lab).Path("src", "fork")
+	branches := []string{"a", "b", "c", "d"}[:size(4, 1)]
+	for _, name := range branches {
+		l.Path("fork", name, "join", "dst")
+	}
+	src, target := labtest.Start(b, l).Node("src"), l.Node("dst").Addr(inet.IPv4).String()
+	ours, theirs := command("gotraceroute -n --multipath --json", target), command("scamper -c tracelb -i", target)
+	const runs = 20
+	complete := 0
+	for range runs {
+		if _, links, _ := strings.Cut(labtest.Run(b, src, strings.Join(ours.argv, " ")), `"links"`); strings.Count(links, `"to"`) == 3*len(branches) {
+			complete++
+		}
+	}
+	ourProbes := sent(b, src)
+	b.ReportMetric(100*float64(complete)/runs, "%-complete")
+	b.ReportMetric(ourProbes/runs, "probes-ours")
+	if testing.Short() {
+		return // scamper takes many seconds at any size
+	}
+	theirs.on(src, lab.Root).run(b)
+	b.ReportMetric(sent(b, src)-ourProbes, "probes-peer")
+	ourTime, theirTime := race(b, 3, ours.on(src, lab.Unprivileged), theirs.on(src, lab.Root))
+	b.ReportMetric(theirTime/ourTime, "times-faster")
+}
+
+// Each target is five hops away. "of-allowed" is the time taken, over that which the rate
+// allows for the probes that were sent.
+func BenchmarkTargets(b *testing.B) {
+	for _, rate := range []int{20_000, 2000}[:size(2, 1)] {
+		b.Run(fmt.Sprint(rate), func(b *testing.B) {
+			l, prefix := lab.Chain(4), netip.MustParsePrefix("198.19.128.0/18")
+			for i, next := range []string{"r2", "r3", "r4", "dst"} {
+				l.Node(fmt.Sprint("r", i+1)).Route(prefix, next)
+			}
+			src := labtest.Start(b, l).Node("src")
+			labtest.Must(b, l.Node("dst").Netlink().RouteAdd(&netlink.Route{Dst: inet.IPNet(prefix), Type: unix.RTN_LOCAL, Scope: unix.RT_SCOPE_HOST, LinkIndex: 1}))
+			var list strings.Builder
+			for a, n := prefix.Addr().Next(), size(10_000, 20); n > 0; a, n = a.Next(), n-1 {
+				fmt.Fprintln(&list, a)
+			}
+			file := writeFile(b, list.String())
+			measure := func(who string, c contestant) {
+				before := sent(b, src)
+				seconds := c.run(b).Seconds()
+				probes := sent(b, src) - before
+				b.ReportMetric(seconds, "s-"+who)
+				b.ReportMetric(probes, "probes-"+who)
+				b.ReportMetric(seconds/(probes/float64(rate)), "of-allowed-"+who)
+				b.ReportMetric(c.peakMB(b), "MB-"+who)
+			}
+			b.ReportMetric(0, "ns/op")
+			measure("ours", command(fmt.Sprint("gotraceroute -n --fail --rate ", rate, " --targets"), file).on(src, lab.Unprivileged))
+			// That is the most that scamper takes.
+			measure("peer", command(fmt.Sprint("scamper -p ", min(rate, 10_000), " -f"), file, "-c", "trace -q 3 -Q").on(src, lab.Root))
+		})
+	}
+}

@@ -1,0 +1,134 @@
+//go:build linux
+
+package bench
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"strings"
+	"testing"
+
+	"github.com/google/gopacket"
+	gp "github.com/google/gopacket/layers"
+
+	"github.com/hopkit/hopkit/internal/dissect"
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/replay"
+	"github.com/hopkit/hopkit/internal/survey"
+	"github.com/hopkit/hopkit/internal/testenv"
+	"github.com/hopkit/hopkit/layers"
+)
+
+var be = binary.BigEndian
+
+func frame4(b *testing.B, protocol layers.IPProtocol, upper ...gopacket.SerializableLayer) []byte {
+	eth := &gp.Ethernet{SrcMAC: make([]byte, 6), DstMAC: make([]byte, 6), EthernetType: gp.EthernetTypeIPv4}
+	ip := &layers.Datagram{Src: netip.MustParseAddr("192.0.2.1"), Dst: netip.MustParseAddr("192.0.2.2"), TTL: 1, Protocol: protocol}
+	frame, err := layers.Serialize(append(stack{eth, ip}, upper...)...)
+	labtest.Must(b, err)
+	return frame
+}
+
+// bgpSession returns one side's bytes. As in a real full table, an update has a few
+// prefixes, here five, and an AS path of its own.
+func bgpSession(prefixes int) (stream []byte) {
+	message := func(t layers.BGPType, body []byte) {
+		stream = append(append(be.AppendUint16(append(stream, layers.BGPMarker...), uint16(19+len(body))), byte(t)), body...)
+	}
+	message(layers.BGPOpen, []byte{4, 0xfd, 0xe9, 0, 0, 192, 0, 2, 1, 8, 2, 6, 65, 4, 0, 0, 0xfd, 0xe9})
+	for first := 0; first < prefixes; first += 5 {
+		body := []byte{0, 0, 0, 32, 0x40, layers.BGPOrigin, 1, 0, 0x40, layers.BGPASPath, 18, 2, 4}
+		for _, as := range []int{65001, 100 + first%977, 2000 + first%9973, 100_000 + first/5} {
+			body = be.AppendUint32(body, uint32(as))
+		}
+		body = append(body, 0x40, layers.BGPNextHop, 4, 192, 0, 2, 1)
+		for n := first; n < first+5; n++ {
+			body = append(body, 24, byte(1+n>>16), byte(n>>8), byte(n))
+		}
+		message(layers.BGPUpdate, body)
+	}
+	return stream
+}
+
+func BenchmarkBGP(b *testing.B) {
+	const segment = 1448
+	prefixes := size(1_000_000, 1000)
+	stream := bgpSession(prefixes)
+	file := writeCapture(b, func(n int) []byte {
+		if n*segment >= len(stream) {
+			return nil
+		}
+		tcp := &layers.TCP{SrcPort: layers.BGPPort, DstPort: 40000, Seq: uint32(1 + n*segment), Flags: layers.TCPAck, Window: 502}
+		return frame4(b, layers.IPProtocolTCP, tcp, gopacket.Payload(stream[n*segment:min((n+1)*segment, len(stream))]))
+	})
+	if got := strings.Count(testenv.Output(b, "pcapdv", "routes", "--json", file), "\n"); got != prefixes {
+		b.Fatalf("%d routes", got)
+	}
+	ours, theirs := race(b, 3, command("pcapdv -e bgp.nlri_prefix", file), command("tshark -n -T fields -e bgp.nlri_prefix -r", file))
+	b.ReportMetric(theirs/ours, "times-faster")
+	routes := command("pcapdv routes", file)
+	b.ReportMetric(routes.run(b).Seconds(), "s-routes")
+	b.ReportMetric(routes.peakMB(b), "MB-routes")
+}
+
+// ospfArea returns a capture of every router's LSA. Each link has a subnet, and each
+// router a loopback address.
+func ospfArea(b *testing.B, routers int, links []link) string {
+	const pointToPoint, stub = 1, 3
+	id := func(n int) []byte { return []byte{198, 19, byte((n + 1) >> 8), byte(n + 1)} }
+	bodies := make([][]byte, routers)
+	add := func(router int, kind byte, id, data []byte, cost int) {
+		bodies[router] = be.AppendUint16(append(append(append(bodies[router], id...), data...), kind, 0), uint16(cost))
+	}
+	for i, l := range links {
+		address := func(host int) []byte { return be.AppendUint32(nil, uint32(198<<24|18<<16+4*i+host)) }
+		for end, r := range []int{l.a, l.b} {
+			add(r, pointToPoint, id(l.a+l.b-r), address(1+end), l.cost)
+			add(r, stub, address(0), []byte{255, 255, 255, 252}, l.cost)
+		}
+	}
+	return writeCapture(b, func(n int) []byte {
+		if n == routers {
+			return nil
+		}
+		add(n, stub, id(n), []byte{255, 255, 255, 255}, 0)
+		own := netip.AddrFrom4([4]byte(id(n)))
+		lsa := layers.LSA{
+			LSAKey: layers.LSAKey{Type: 1, ID: own, Router: own}, Version: 2, Options: 2, Sequence: -0x7fffffff,
+			Body: append(be.AppendUint32(nil, uint32(len(bodies[n])/12)), bodies[n]...),
+		}
+		return frame4(b, layers.IPProtocolOSPF, &layers.OSPF{
+			Version: 2, Type: layers.OSPFUpdate, RouterID: netip.AddrFrom4([4]byte(id(0))), Area: netip.IPv4Unspecified(), LSAs: []layers.LSA{lsa},
+		})
+	})
+}
+
+// The peer is the least that could do: reading the file, and Dijkstra from each router.
+func BenchmarkOSPF(b *testing.B) {
+	routers := size(1000, 20)
+	links := randomLinks(routers, 2*routers)
+	file, g := ospfArea(b, routers, links), graphOf(routers, links)
+	read := func() survey.Network {
+		s := survey.Survey{Player: &replay.Player{Dissector: dissect.New(dissect.Options{}), Warn: func(w string) { b.Fatal(w) }}}
+		n, err := s.Open(file)
+		labtest.Must(b, err)
+		return n
+	}
+	ours := timed(7, func() {
+		s, routes := read().Snapshot(), 0
+		for _, r := range s.Routers {
+			routes += len(s.Table(r).Routes())
+		}
+		if routes < routers*(routers+len(links)) {
+			b.Fatalf("only %d routes", routes)
+		}
+	})
+	least := timed(7, func() {
+		read()
+		for source := range routers {
+			g.Dijkstra(source, layers.MetricSum)
+		}
+	})
+	reportTimes(b, ours, least)
+	b.ReportMetric(ours/least, "ratio")
+}
