@@ -82,22 +82,24 @@ func BenchmarkSim(b *testing.B) {
 	for _, protocol := range []string{"ls", "dv"} {
 		b.Run(protocol, func(b *testing.B) {
 			// Time is taken beyond that of a run with two routers, which is the program's start.
-			run := func(routers, links, rounds int) (seconds, messages float64, c contestant) {
-				c = command("pcapdv sim --json --protocol "+protocol, writeFile(b, topologyOf(randomLinks(routers, links))))
-				var total struct{ Messages float64 }
+			type traffic struct{ Messages, Bytes float64 }
+			run := func(routers, links, rounds int) (seconds float64, total traffic, c contestant) {
+				c = command("pcapdv sim --json -w /dev/null --protocol "+protocol, writeFile(b, topologyOf(randomLinks(routers, links))))
 				for line := range strings.Lines(testenv.Output(b, c.argv[0], c.argv[1:]...)) {
 					labtest.Must(b, json.Unmarshal([]byte(line), &total))
 				}
-				return timed(rounds, func() { c.run(b) }), total.Messages, c
+				return timed(rounds, func() { c.run(b) }), total, c
 			}
 			start, _, _ := run(2, 1, 15)
 			small, few, _ := run(50, 100, 15)
 			large, many, c := run(size(500, 60), size(1000, 120), 3)
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(large, "s")
-			b.ReportMetric(many, "messages")
-			b.ReportMetric((small-start)/few*1e6, "µs/message-50")
-			b.ReportMetric((large-start)/many*1e6, "µs/message-500")
+			b.ReportMetric(many.Messages, "messages")
+			b.ReportMetric(few.Bytes/few.Messages, "B/message-50")
+			b.ReportMetric(many.Bytes/many.Messages, "B/message-500")
+			b.ReportMetric((small-start)/few.Messages*1e6, "µs/message-50")
+			b.ReportMetric((large-start)/many.Messages*1e6, "µs/message-500")
 			b.ReportMetric(c.peakMB(b), "MB")
 		})
 	}

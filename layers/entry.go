@@ -16,6 +16,7 @@ type Entry struct {
 type entryList struct {
 	entries []Entry
 	last    Entry
+	discard bool
 }
 
 func (l *entryList) read(typ tlvType, v *tlv) error {
@@ -30,15 +31,16 @@ func (l *entryList) read(typ tlvType, v *tlv) error {
 		}
 	case tlvRouter:
 		e.Cost, e.Destination = v.uint32(), Destination{Router: v.lastName()}
-		l.entries = append(l.entries, *e)
 	case tlvPrefix:
 		e.Cost = v.uint32()
 		version, bits := v.uint8(), int(v.uint8())
-		size := map[uint8]int{4: 4, 6: 16}[version]
-		if e.Destination = (Destination{Prefix: v.prefix(size, bits)}); !e.Prefix.IsValid() {
+		size := flag(version == 4, uint8(4)) + flag(version == 6, uint8(16))
+		if e.Destination = (Destination{Prefix: v.prefix(int(size), bits)}); !e.Prefix.IsValid() {
 			return malformed("prefix", "%d bits of IP version %d", bits, version)
 		}
-		l.entries = append(l.entries, *e)
+	}
+	if (typ == tlvRouter || typ == tlvPrefix) && !l.discard {
+		l.entries = append(l.entries, l.last)
 	}
 	return nil
 }

@@ -108,19 +108,21 @@ func (t *tlv) name(n int) string {
 
 func (t *tlv) lastName() string { return t.name(t.left()) }
 
-// each calls visit with the TLVs that are left, until one is too short for it.
+// each narrows t to each of the TLVs that are left and calls visit, until one is too short for that.
 func (t *tlv) each(what string, visit func(tlvType, *tlv) error) error {
-	var value tlv
 	for t.left() > 0 {
 		typ, n := tlvType(t.uint8()), int(t.uint16())
-		if value.reader = (reader{b: t.bytes(n)}); t.short() {
+		whole, end := t.b, t.pos+n
+		if end > len(whole) {
 			return malformed(what, "a TLV of type %d runs past the end", typ)
 		}
-		value.text = t.text[t.pos-n : t.pos]
-		if err := visit(typ, &value); err != nil {
+		t.b = whole[:end]
+		err := visit(typ, t)
+		if err == nil && t.short() {
+			err = malformed(what, "a TLV of type %d cannot be %d bytes long", typ, n)
+		}
+		if t.b, t.pos = whole, end; err != nil {
 			return err
-		} else if value.short() {
-			return malformed(what, "a TLV of type %d cannot be %d bytes long", typ, n)
 		}
 	}
 	return nil

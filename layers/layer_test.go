@@ -138,7 +138,7 @@ func someEnvelope(length uint16) Envelope {
 }
 
 var sameFields = cmp.Options{
-	cmpopts.IgnoreUnexported(Advertisement{}),
+	cmpopts.IgnoreUnexported(Advertisement{}, LS{}),
 	cmpopts.EquateEmpty(),
 	cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{}),
 	cmpopts.IgnoreTypes(span{}, pseudoHeader{}),

@@ -26,6 +26,8 @@ type LS struct {
 	Hello   Hello           // in an LSHello
 	Adverts []Advertisement // in an LSUpdate
 	Acks    []Instance      // in an LSAck
+
+	shallow bool // decoding checks the advertisements' entries, but leaves them out
 }
 
 // A Hello keeps a link alive, and times it. Its times are in microseconds.
@@ -75,25 +77,27 @@ type Advertisement struct {
 // advertisementLen is the length of an advertisement's TLV, but for its name and its entries.
 const advertisementLen = tlvHeaderLen + 9 + 2 + tlvHeaderLen + 1
 
-func (a *Advertisement) compareKey(o *Advertisement) int {
-	return cmp.Or(strings.Compare(a.Origin, o.Origin), int(a.Part)-int(o.Part))
+func (i Instance) compareKey(o Instance) int {
+	return cmp.Or(strings.Compare(i.Origin, o.Origin), int(i.Part)-int(o.Part))
 }
 
-func (a *Advertisement) read(v *tlv) error {
+func (a *Advertisement) read(v *tlv, list *entryList) error {
 	a.Sequence, a.Lifetime, a.Part = v.uint32(), time.Duration(v.uint16())*time.Second, v.uint16()
 	if a.Origin = v.name(int(v.uint8())); v.short() {
 		return nil
 	}
-	a.body, a.Digest, a.Parts = v.text[v.pos:], crc32.ChecksumIEEE(v.b[v.pos:]), v.uint16()
-	var list entryList
-	err := v.each("advertisement", func(typ tlvType, v *tlv) error {
+	a.body, a.Digest = v.text[v.pos:len(v.b)], crc32.ChecksumIEEE(v.b[v.pos:])
+	return a.readBody(v, list)
+}
+
+func (a *Advertisement) readBody(v *tlv, list *entryList) error {
+	a.Parts = v.uint16()
+	return v.each("advertisement", func(typ tlvType, v *tlv) error {
 		if typ == tlvMetric {
 			a.Metric = Metric(v.uint8())
 		}
 		return list.read(typ, v)
 	})
-	a.Entries = list.entries
-	return err
 }
 
 func (a *Advertisement) encodeBody() string {
@@ -145,7 +149,10 @@ func (m *LS) DecodeFromBytes(data []byte, df gopacket.DecodeFeedback) error {
 			m.Hello = Hello{v.uint32(), v.uint32(), v.uint32(), v.uint32()}
 		case tlvAdvertisement:
 			m.Adverts = append(m.Adverts, Advertisement{})
-			return m.Adverts[len(m.Adverts)-1].read(v)
+			a, list := &m.Adverts[len(m.Adverts)-1], entryList{discard: m.shallow}
+			err := a.read(v, &list)
+			a.Entries = list.entries
+			return err
 		case tlvAck:
 			m.Acks = append(m.Acks, Instance{Sequence: v.uint32(), Digest: v.uint32(), Part: v.uint16(), Origin: v.lastName()})
 		}

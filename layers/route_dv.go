@@ -2,9 +2,10 @@ package layers
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
-	"strings"
 	"time"
+	"unique"
 
 	"github.com/google/gopacket"
 )
@@ -43,8 +44,10 @@ type dvRouter struct {
 	neighbours []*dvNeighbour
 	byName     map[string]*dvNeighbour
 	routes     []*dvRoute
-	byTarget   map[Destination]*dvRoute
-	table      *Table // nil while it is out of date
+	slots      slots
+	// These are nil while they are out of date.
+	table   *Table
+	grouped []*dvRoute
 
 	changed []*dvRoute // since the last triggered update
 	lost    []string
@@ -59,7 +62,7 @@ type dvRouter struct {
 
 type dvNeighbour struct {
 	peer
-	index     int
+	offers    []dvOffer // by slot
 	usable    bool      // it is heard, and hears us
 	trusted   time.Time // until when a link that has just come up counts as heard
 	owedWhole bool
@@ -70,7 +73,8 @@ type dvRoute struct {
 	Entry           // as chosen; its Cost is infinity if there is no route
 	told     string // the Via of the last triggered update
 	own      *Entry
-	offers   []dvOffer // by neighbour
+	slot     int // its place in the router's routes
+	name     unique.Handle[string]
 	changed  bool
 	lie      bool
 	forgetAt time.Time // once it is unreachable
@@ -85,7 +89,7 @@ type dvOffer struct {
 // NewDVRouter returns a distance-vector router with no links.
 func NewDVRouter(now time.Time, c DVConfig) Router {
 	c.Infinity = cmp.Or(c.Infinity, 16)
-	r := &dvRouter{speaker: newSpeaker(c.RouterConfig, "DV", DVInterval), config: c, byName: map[string]*dvNeighbour{}, byTarget: map[Destination]*dvRoute{}}
+	r := &dvRouter{speaker: newSpeaker(c.RouterConfig, "DV", DVInterval), config: c, byName: map[string]*dvNeighbour{}, slots: slots{map[string]int{}, map[netip.Prefix]int{}}}
 	r.nextPeriodic = now.Add(r.Interval - time.Duration(r.random.Int64N(int64(r.Interval))))
 	self := r.route(Destination{Router: c.Name})
 	self.own = &Entry{Destination: self.Destination}
@@ -93,20 +97,10 @@ func NewDVRouter(now time.Time, c DVConfig) Router {
 	return r
 }
 
-func (r *dvRouter) route(d Destination) *dvRoute {
-	rt := r.byTarget[d]
-	if rt == nil {
-		d.Router = strings.Clone(d.Router) // or it would keep a whole message alive
-		rt = &dvRoute{Entry: Entry{Destination: d, Cost: r.config.Infinity}}
-		r.byTarget[d], r.routes = rt, append(r.routes, rt)
-	}
-	return rt
-}
-
 func (r *dvRouter) SetLink(now time.Time, name string, cost uint32) {
 	n := r.byName[name]
 	if n == nil {
-		n = &dvNeighbour{peer: peer{name: name}, index: len(r.neighbours)}
+		n = &dvNeighbour{peer: peer{name: name}, offers: make([]dvOffer, len(r.routes))}
 		r.byName[name], r.neighbours = n, append(r.neighbours, n)
 	}
 	was := n.cost
@@ -162,11 +156,9 @@ func (r *dvRouter) drop(now time.Time, n *dvNeighbour) {
 	}
 	n.usable, r.lost = false, append(r.lost, n.name)
 	r.trigger(now)
+	clear(n.offers)
 	for _, rt := range r.routes {
-		if n.index < len(rt.offers) {
-			rt.offers[n.index] = dvOffer{}
-			r.choose(now, rt)
-		}
+		r.choose(now, rt)
 	}
 }
 
@@ -177,8 +169,8 @@ func (r *dvRouter) choose(now time.Time, rt *dvRoute) {
 	if rt.own != nil {
 		best = *rt.own
 	}
-	for i, o := range rt.offers {
-		n := r.neighbours[i]
+	for _, n := range r.neighbours {
+		o := &n.offers[rt.slot]
 		cost := r.Metric.Extend(Distance(o.cost), n.cost)
 		if o.expires.IsZero() || cost >= Distance(infinity) {
 			continue
@@ -189,7 +181,8 @@ func (r *dvRouter) choose(now time.Time, rt *dvRoute) {
 		}
 	}
 	if best.Cost != rt.Cost || best.Via != rt.Via || !slices.Equal(best.ASPath, rt.ASPath) {
-		rt.Entry, rt.forgetAt, r.table, r.step.Changed = best, now.Add(r.Timeout), nil, true
+		rt.Entry, rt.forgetAt = best, now.Add(r.Timeout)
+		r.table, r.grouped, r.step.Changed = nil, nil, true
 		r.mark(now, rt)
 	}
 }
@@ -220,18 +213,15 @@ func (r *dvRouter) Receive(now time.Time, from string, data []byte) error {
 		if e.Cost < m.Infinity {
 			offer = dvOffer{e.Cost, e.ASPath, n.expires}
 		}
-		rt := r.byTarget[e.Destination]
-		if rt == nil && (e.Cost >= m.Infinity || len(r.routes) >= maxDestinations) {
+		slot, known := r.slots.get(e.Destination)
+		if !known && (e.Cost >= m.Infinity || len(r.routes) >= maxDestinations) {
 			continue
-		} else if rt == nil {
-			rt = r.route(e.Destination)
+		} else if !known {
+			slot = r.route(e.Destination).slot
 		}
-		if len(rt.offers) < len(r.neighbours) {
-			rt.offers = append(rt.offers, make([]dvOffer, len(r.neighbours)-len(rt.offers))...)
-		}
-		old := rt.offers[n.index]
-		if rt.offers[n.index] = offer; old.cost != offer.cost || old.expires.IsZero() != offer.expires.IsZero() || !slices.Equal(old.path, offer.path) {
-			r.choose(now, rt)
+		old := n.offers[slot]
+		if n.offers[slot] = offer; old.cost != offer.cost || old.expires.IsZero() != offer.expires.IsZero() || !slices.Equal(old.path, offer.path) {
+			r.choose(now, r.routes[slot])
 		}
 	}
 	sooner(&r.nextExpiry, n.expires)
@@ -258,23 +248,21 @@ func (r *dvRouter) expire(now time.Time) {
 		return
 	}
 	r.nextExpiry = time.Time{}
-	r.routes = slices.DeleteFunc(r.routes, func(rt *dvRoute) bool {
+	for _, rt := range slices.Backward(r.routes) {
 		offered := false
-		for i, o := range rt.offers {
-			if due(o.expires, now) {
-				rt.offers[i] = dvOffer{}
+		for _, n := range r.neighbours {
+			if o := &n.offers[rt.slot]; due(o.expires, now) {
+				*o = dvOffer{}
 				r.choose(now, rt)
 			} else if !o.expires.IsZero() {
 				offered = true
 				sooner(&r.nextExpiry, o.expires)
 			}
 		}
-		forget := !offered && rt.own == nil && !rt.lie && !rt.changed && !rt.forgetAt.After(now)
-		if forget {
-			delete(r.byTarget, rt.Destination)
+		if !offered && rt.own == nil && !rt.lie && !rt.changed && !rt.forgetAt.After(now) {
+			r.forget(rt)
 		}
-		return forget
-	})
+	}
 }
 
 func (r *dvRouter) Table() *Table {

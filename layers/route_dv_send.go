@@ -35,13 +35,12 @@ func (r *dvRouter) Advance(now time.Time) Step {
 		periodic, r.sending = DVPeriodic, true
 		r.nextPeriodic = now.Add(max(r.busyUntil.Sub(now), 0) + r.jittered(r.Interval))
 	}
-	var all []*dvRoute
 	for _, n := range r.neighbours {
 		if n.cost != 0 && (n.owedWhole || periodic != 0) {
-			if all == nil {
-				all = byNextHop(slices.Clone(r.routes))
+			if r.grouped == nil {
+				r.grouped = byNextHop(slices.Clone(r.routes))
 			}
-			r.tell(now, n, all, DVWhole|periodic|flag(!n.usable && (periodic != 0 || !n.heard()), DVRequest), nil)
+			r.tell(now, n, r.grouped, DVWhole|periodic|flag(!n.usable && (periodic != 0 || !n.heard()), DVRequest), nil)
 		}
 		n.owedWhole = false
 	}

@@ -34,12 +34,13 @@ type lsRouter struct {
 	database
 	table *Table // nil while it is out of date
 
-	nextHello, nextOrigination, nextRefresh, nextDefence time.Time
-	in                                                   LS
+	started, nextHello, nextOrigination, nextRefresh, nextDefence time.Time
+	in                                                            LS
 }
 
 type lsNeighbour struct {
 	peer
+	index     int
 	adjacent  bool // each hears the other
 	owedHello bool
 
@@ -58,14 +59,14 @@ func NewLSRouter(now time.Time, c LSConfig) Router {
 	c.Refresh = min(cmp.Or(c.Refresh, 5*time.Minute), 6*time.Hour)
 	return &lsRouter{
 		speaker: newSpeaker(c.RouterConfig, "LS", LSInterval), config: c, byName: map[string]*lsNeighbour{},
-		database: database{records: map[recordKey]*record{}}, nextHello: now, nextOrigination: now,
+		database: database{records: map[recordKey]*record{}}, started: now, nextHello: now, nextOrigination: now, in: LS{shallow: true},
 	}
 }
 
 func (r *lsRouter) SetLink(now time.Time, name string, cost uint32) {
 	n := r.byName[name]
 	if n == nil {
-		n = &lsNeighbour{peer: peer{name: name}}
+		n = &lsNeighbour{peer: peer{name: name}, index: len(r.neighbours)}
 		r.byName[name], r.neighbours = n, append(r.neighbours, n)
 	}
 	if cost == 0 || n.cost == 0 {
@@ -98,7 +99,8 @@ func (r *lsRouter) setAdjacent(now time.Time, n *lsNeighbour, adjacent bool) {
 	if n.adjacent == adjacent {
 		return
 	}
-	n.adjacent, n.floodState = adjacent, floodState{}
+	n.adjacent = adjacent
+	r.stopFlooding(n)
 	if r.reconsider(now); adjacent {
 		// The neighbour may never have noticed a break, in which we missed its updates.
 		n.generation, n.owedHello = max(r.random.Uint32()^uint32(now.UnixMicro()), 1), true
@@ -188,7 +190,7 @@ func (r *lsRouter) Table() *Table {
 	if r.table == nil {
 		var adverts []*Advertisement
 		for _, rec := range r.records {
-			adverts = append(adverts, &rec.Advertisement)
+			adverts = append(adverts, rec.advertisement())
 		}
 		r.table = NewNetwork(adverts).Table(r.Name)
 	}

@@ -4,6 +4,7 @@ import (
 	"hash/crc32"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -19,59 +20,96 @@ type recordKey struct {
 	part   uint16
 }
 
+// A record is an advertisement as it is flooded. In a simulation every router holds
+// every other's, so it is small, and is decoded only when a table is asked for.
 type record struct {
-	Advertisement
+	Instance
+	body    string
 	expires time.Time
+	debts   []debt // by neighbour
+	decoded *Advertisement
 }
 
-// floodState is what is owed to one neighbour.
+// A debt says whether a neighbour is owed a record. One that is positive awaits an
+// acknowledgement, and is the time to send it again, counted from the router's start.
+type debt time.Duration
+
+const (
+	settled debt = 0
+	queued  debt = -1
+)
+
+func (rec *record) debt(n *lsNeighbour) *debt {
+	if n.index >= len(rec.debts) {
+		rec.debts = append(rec.debts, make([]debt, n.index+1-len(rec.debts))...)
+	}
+	return &rec.debts[n.index]
+}
+
+func (rec *record) advertisement() *Advertisement {
+	if rec.decoded == nil {
+		rec.decoded = &Advertisement{Instance: rec.Instance}
+		var list entryList
+		_ = rec.decoded.readBody(&tlv{reader{b: []byte(rec.body)}, rec.body}, &list) // it was checked on arrival
+		rec.decoded.Entries = list.entries
+	}
+	return rec.decoded
+}
+
+// floodState is what is to be sent to one neighbour.
 type floodState struct {
 	unsent     []*record
-	unacked    map[*record]time.Time // when to send it again; zero while it is in unsent
-	retransmit time.Time
 	acks       []Instance
+	retransmit time.Time
 }
 
 // offer has a record sent to a neighbour until that acknowledges it.
-func (f *floodState) offer(rec *record) {
-	if f.unacked == nil {
-		f.unacked = map[*record]time.Time{}
-	}
-	if again, owed := f.unacked[rec]; !owed || !again.IsZero() {
-		f.unacked[rec], f.unsent = time.Time{}, append(f.unsent, rec)
+func (n *lsNeighbour) offer(rec *record) {
+	if d := rec.debt(n); *d != queued {
+		*d, n.unsent = queued, append(n.unsent, rec)
 	}
 }
 
-func inOrder(records []*record) []*record {
-	slices.SortFunc(records, func(a, b *record) int { return a.compareKey(&b.Advertisement) })
-	return records
+// offerAll offers a neighbour, in order, the records whose debts are wanted.
+func (r *lsRouter) offerAll(n *lsNeighbour, wanted func(debt) bool) {
+	first := len(n.unsent)
+	for _, rec := range r.records {
+		if wanted(*rec.debt(n)) {
+			n.offer(rec)
+		}
+	}
+	slices.SortFunc(n.unsent[first:], func(a, b *record) int { return a.compareKey(b.Instance) })
 }
 
 // sendDatabase is our half of the exchange with a new neighbour.
 func (r *lsRouter) sendDatabase(n *lsNeighbour) {
-	for _, rec := range inOrder(slices.Collect(maps.Values(r.records))) {
-		if _, owed := n.unacked[rec]; !owed {
-			n.offer(rec)
-		}
+	r.offerAll(n, func(d debt) bool { return d == settled })
+}
+
+// stopFlooding forgets what a neighbour is owed.
+func (r *lsRouter) stopFlooding(n *lsNeighbour) {
+	n.floodState = floodState{}
+	for _, rec := range r.records {
+		*rec.debt(n) = settled
 	}
 }
 
 // install stores an advertisement, and floods it to all but the neighbour it came from.
 func (r *lsRouter) install(now time.Time, a *Advertisement, from *lsNeighbour) {
-	key := recordKey{a.Origin, a.Part}
-	rec := r.records[key]
+	rec := r.records[recordKey{a.Origin, a.Part}]
 	if rec == nil {
-		rec = new(record)
-		r.records[key] = rec
+		// Uncloned, a name or a body would keep a whole message alive.
+		rec = &record{Instance: Instance{Origin: strings.Clone(a.Origin), Part: a.Part}, debts: make([]debt, len(r.neighbours))}
+		r.records[recordKey{rec.Origin, rec.Part}] = rec
 	}
 	if rec.body != a.body {
-		r.table, r.step.Changed = nil, true
+		rec.body, rec.decoded, r.table, r.step.Changed = strings.Clone(a.body), nil, nil, true
 	}
-	*rec = record{*a, now.Add(a.Lifetime)}
+	rec.Sequence, rec.Digest, rec.expires = a.Sequence, a.Digest, now.Add(a.Lifetime)
 	sooner(&r.nextExpiry, rec.expires)
 	for _, n := range r.neighbours {
 		if n == from {
-			delete(n.unacked, rec)
+			*rec.debt(n) = settled
 		} else if n.adjacent {
 			n.offer(rec)
 		}
@@ -82,7 +120,7 @@ func (r *lsRouter) hearAdvertisement(now time.Time, n *lsNeighbour, a *Advertise
 	n.acks = append(n.acks, a.Instance)
 	switch rec := r.records[recordKey{a.Origin, a.Part}]; {
 	case rec != nil && a.Compare(rec.Instance) == 0: // as good as an acknowledgement
-		delete(n.unacked, rec)
+		*rec.debt(n) = settled
 	case rec != nil && a.Compare(rec.Instance) < 0:
 		n.offer(rec)
 	case a.Origin == r.Name:
@@ -100,7 +138,7 @@ func (r *lsRouter) hearAdvertisement(now time.Time, n *lsNeighbour, a *Advertise
 
 func (r *lsRouter) hearAck(n *lsNeighbour, ack Instance) {
 	if rec := r.records[recordKey{ack.Origin, ack.Part}]; rec != nil && rec.Instance == ack {
-		delete(n.unacked, rec)
+		*rec.debt(n) = settled
 	}
 }
 
@@ -162,38 +200,36 @@ func (r *lsRouter) expire(now time.Time) {
 		}
 		delete(r.records, key)
 		r.table, r.step.Changed = nil, true
-		for _, n := range r.neighbours {
-			delete(n.unacked, rec)
-		}
+		clear(rec.debts)
 	}
 }
 
 // flush sends a neighbour what it is owed, in as few messages as fit.
 func (r *lsRouter) flush(now time.Time, n *lsNeighbour) {
+	age := debt(now.Sub(r.started))
 	if due(n.retransmit, now) {
 		n.retransmit = time.Time{}
-		for _, rec := range inOrder(slices.Collect(maps.Keys(n.unacked))) {
-			if again := n.unacked[rec]; due(again, now) {
-				n.offer(rec)
-			} else {
-				sooner(&n.retransmit, again)
+		r.offerAll(n, func(d debt) bool {
+			if d > age {
+				sooner(&n.retransmit, r.started.Add(time.Duration(d)))
 			}
-		}
+			return d > settled && d <= age
+		})
 	}
 	r.pack(now, n, LSAck, len(n.acks), func(b []byte, i int) []byte { return n.acks[i].append(b) })
+	again := now.Add(r.Interval)
 	r.pack(now, n, LSUpdate, len(n.unsent), func(b []byte, i int) []byte {
 		rec := n.unsent[i]
-		if again, owed := n.unacked[rec]; !owed || !again.IsZero() {
+		if *rec.debt(n) != queued {
 			return b
 		}
-		n.unacked[rec] = now.Add(r.Interval)
-		sooner(&n.retransmit, n.unacked[rec])
+		*rec.debt(n) = age + debt(r.Interval)
+		sooner(&n.retransmit, again)
 		// Each hop takes some of its life, so that no copy can go round for ever.
-		a := rec.Advertisement
-		a.Lifetime = max(rec.expires.Sub(now)-1, 0)
+		a := Advertisement{Instance: rec.Instance, Lifetime: max(rec.expires.Sub(now)-1, 0), body: rec.body}
 		return a.append(b)
 	})
-	n.acks, n.unsent = n.acks[:0], n.unsent[:0]
+	n.acks, n.unsent = nil, nil
 }
 
 func (r *lsRouter) pack(now time.Time, n *lsNeighbour, typ LSType, count int, add func(b []byte, i int) []byte) {

@@ -22,7 +22,7 @@ type holder struct {
 
 // NewNetwork draws the map. It keeps the advertisements, which must not change.
 func NewNetwork(adverts []*Advertisement) *Network {
-	adverts = slices.SortedFunc(slices.Values(adverts), (*Advertisement).compareKey)
+	adverts = slices.SortedFunc(slices.Values(adverts), func(a, b *Advertisement) int { return a.compareKey(b.Instance) })
 	n, nodes := new(Network), make(map[string]int, len(adverts))
 	for _, a := range adverts {
 		if _, seen := nodes[a.Origin]; !seen {

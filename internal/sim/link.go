@@ -34,7 +34,7 @@ func (s *Sim) sendUDP(from *node, m layers.Outgoing) {
 			port = layers.DVPort
 		}
 		s.record(from, to, layers.IPProtocolUDP, &layers.UDP{SrcPort: port, DstPort: port}, m.Data)
-		_ = to.machine.Receive(s.clock(), from.Name, m.Data) // a message that it refuses is as good as lost
+		to.inbox = append(to.inbox, letter{from.Name, m.Data})
 		s.touch(to)
 	}
 	for again := true; again; again = s.chance(s.config.Duplicate / (1 + s.config.Duplicate)) {

@@ -43,6 +43,14 @@ type node struct {
 	gateway *gateway      // nil unless it has a link to another AS
 	wake    time.Duration
 	touched bool
+	// A router reads all of an instant's messages at once, while its state is in the
+	// processor's cache.
+	inbox []letter
+}
+
+type letter struct {
+	from string
+	data []byte
 }
 
 // A Result says how a run went.
@@ -216,8 +224,12 @@ func (s *Sim) touch(n *node) {
 func (s *Sim) advance() {
 	for i := 0; i < len(s.touched); i++ {
 		n := s.touched[i]
-		if n.touched = false; n.machine == nil {
+		inbox := n.inbox
+		if n.touched, n.inbox = false, nil; n.machine == nil {
 			continue
+		}
+		for _, l := range inbox {
+			_ = n.machine.Receive(s.clock(), l.from, l.data) // a message that it refuses is as good as lost
 		}
 		step := n.machine.Advance(s.clock())
 		for _, m := range step.Send {
