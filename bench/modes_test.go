@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -67,13 +68,12 @@ func BenchmarkTargets(b *testing.B) {
 			}
 			file := writeFile(b, list.String())
 			measure := func(who string, c contestant) {
-				before := sent(b, src)
-				seconds := c.run(b).Seconds()
-				probes := sent(b, src) - before
+				before, start := sent(b, src), time.Now()
+				b.ReportMetric(c.peakMB(b), "MB-"+who)
+				seconds, probes := time.Since(start).Seconds(), sent(b, src)-before
 				b.ReportMetric(seconds, "s-"+who)
 				b.ReportMetric(probes, "probes-"+who)
 				b.ReportMetric(seconds/(probes/float64(rate)), "of-allowed-"+who)
-				b.ReportMetric(c.peakMB(b), "MB-"+who)
 			}
 			b.ReportMetric(0, "ns/op")
 			measure("ours", command(fmt.Sprint("gotraceroute -n --fail --rate ", rate, " --targets"), file).on(src, lab.Unprivileged))

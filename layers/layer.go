@@ -102,8 +102,11 @@ func Serialize(stack ...gopacket.SerializableLayer) ([]byte, error) {
 		SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
 	}
 	var network gopacket.NetworkLayer
+	size := 128 // for headers, so that the buffer seldom has to grow
 	for _, l := range stack {
 		switch l := l.(type) {
+		case gopacket.Payload:
+			size += len(l)
 		case gopacket.NetworkLayer:
 			network = l
 		case transport:
@@ -112,7 +115,7 @@ func Serialize(stack ...gopacket.SerializableLayer) ([]byte, error) {
 			}
 		}
 	}
-	b := gopacket.NewSerializeBuffer()
+	b := gopacket.NewSerializeBufferExpectedSize(size, 0)
 	opts := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
 	if err := gopacket.SerializeLayers(b, opts, stack...); err != nil {
 		return nil, err

@@ -36,9 +36,8 @@ Exit status: 0 the trace ran, 1 a system error, 2 bad usage or an unknown host,
   gotraceroute --multipath example.net    every path
   gotraceroute --watch example.net        loss and delay, live
   gotraceroute --targets hosts.txt        many hosts`,
-		Args:              cobra.ArbitraryArgs,
-		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
-		RunE:              func(cmd *cobra.Command, args []string) error { return run(cmd, &f, args) },
+		Args: cobra.ArbitraryArgs,
+		RunE: func(cmd *cobra.Command, args []string) error { return run(cmd, &f, args) },
 	}
 	f.register(cmd.Flags())
 	return cmd

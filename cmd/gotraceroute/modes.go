@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"time"
@@ -109,6 +110,8 @@ func (f *flags) runBatch(cmd *cobra.Command, job *traceroute.Job, length int) er
 	if cli.IsTerminal(os.Stderr) {
 		b.Progress = os.Stderr
 	}
+	// A batch keeps little, so by default the collector would run all the time.
+	debug.SetGCPercent(200)
 	ctx, stop := cli.Interruptible(cmd.Context())
 	defer stop()
 	t, err := b.Run(ctx)

@@ -27,6 +27,7 @@ type socket struct {
 	v4      bool
 	port    uint16 // once bound
 	control []byte // sent with every packet
+	ttl     int    // as last set
 }
 
 // openSocket opens an ordinary socket for a protocol, set up for o's probes.
@@ -101,12 +102,13 @@ func (s *socket) local() (netip.AddrPort, error) {
 // send sends b with a TTL, and returns when it did.
 func (s *socket) send(b []byte, to netip.AddrPort, ttl int) (time.Time, error) {
 	sa, err := sockaddr(to)
-	if err == nil {
+	if err == nil && ttl != s.ttl {
 		err = s.setIP(unix.IP_TTL, unix.IPV6_UNICAST_HOPS, ttl)
 	}
 	if err != nil {
 		return time.Time{}, err
 	}
+	s.ttl = ttl
 	at := time.Now()
 	if err = unix.Sendmsg(s.fd, b, s.control, sa, 0); errors.Is(err, unix.EAGAIN) {
 		const drainTime = 100 // milliseconds, for large probes on a slow link

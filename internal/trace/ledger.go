@@ -47,7 +47,7 @@ func (l *ledger) record(a *attempt, r Reply) {
 	if r.Final() && (l.end == 0 || a.TTL < l.end) {
 		l.end = a.TTL
 	}
-	var path []netip.Addr
+	path := make([]netip.Addr, 0, 32)
 	l.farthest, l.loop = l.cfg.FirstHop-1, 0
 	for ttl := l.cfg.FirstHop; ttl <= l.cfg.MaxHops && ttl != l.end; ttl++ {
 		var from netip.Addr

@@ -127,7 +127,9 @@ func DecodeError(from netip.Addr, ttl uint8, p layers.IPProtocol, message []byte
 	if r.Kind != TooBig {
 		r.MTU = 0
 	}
-	r.QuotedTTL = quote.IP.TTL
+	if r.QuotedTTL = quote.IP.TTL; len(extensions) == 0 {
+		return r, quote, true
+	}
 
 	// A broken extension costs only itself, not the hop.
 	var ext layers.ICMPExtensions

@@ -33,9 +33,8 @@ Exit status: 0 after SIGINT or SIGTERM, 1 a system error, 2 bad usage.`,
 
   To a broker, from behind NAT:
     tunnel6in4 --remote 198.51.100.2 --address 2001:db8::2/64 --route ::/0 --keepalive 25s`,
-		Args:              cobra.ArbitraryArgs,
-		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
-		RunE:              func(cmd *cobra.Command, args []string) error { return run(cmd, &f, args) },
+		Args: cobra.ArbitraryArgs,
+		RunE: func(cmd *cobra.Command, args []string) error { return run(cmd, &f, args) },
 	}
 	f.register(cmd.Flags())
 	return cmd
