@@ -37,11 +37,11 @@ func bgpSession(prefixes int) (stream []byte) {
 	}
 	message(layers.BGPOpen, []byte{4, 0xfd, 0xe9, 0, 0, 192, 0, 2, 1, 8, 2, 6, 65, 4, 0, 0, 0xfd, 0xe9})
 	for first := 0; first < prefixes; first += 5 {
-		body := []byte{0, 0, 0, 32, 0x40, layers.BGPOrigin, 1, 0, 0x40, layers.BGPASPath, 18, 2, 4}
+		body := []byte{0, 0, 0, 32, 0x40, layers.BGPAttrOrigin, 1, 0, 0x40, layers.BGPAttrASPath, 18, 2, 4}
 		for _, as := range []int{65001, 100 + first%977, 2000 + first%9973, 100_000 + first/5} {
 			body = be.AppendUint32(body, uint32(as))
 		}
-		body = append(body, 0x40, layers.BGPNextHop, 4, 192, 0, 2, 1)
+		body = append(body, 0x40, layers.BGPAttrNextHop, 4, 192, 0, 2, 1)
 		for n := first; n < first+5; n++ {
 			body = append(body, 24, byte(1+n>>16), byte(n>>8), byte(n))
 		}

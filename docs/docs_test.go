@@ -15,24 +15,27 @@ import (
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "pcapdv", "tunnel6in4") }
+func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "hoplab", "pcapdv", "tunnel6in4") }
 
-var consoleBlock = regexp.MustCompile("(?s)```console\n(.*?)```")
+func pages(t *testing.T) []string {
+	pages, err := filepath.Glob("*.md")
+	labtest.Must(t, err)
+	return append(pages, "../README.md")
+}
 
 // TestExamples runs each page's console blocks in order, on the host "src" of a lab.
 func TestExamples(t *testing.T) {
-	pages, err := filepath.Glob("*.md")
-	labtest.Must(t, err)
-	for _, page := range append(pages, "../README.md") {
+	for _, page := range pages(t) {
 		t.Run(filepath.Base(page), func(t *testing.T) {
 			t.Parallel()
-			text, err := os.ReadFile(page)
-			labtest.Must(t, err)
+			if strings.Contains(read(t, page), "$ hoplab demo") {
+				labtest.NeedTUN(t)
+			}
 			l := new(lab.Lab).Path("src", "gw", "core", "edge", "web")
 			l.Link("core", "edge").MTU = 1400
 			src, dir := labtest.Start(t, l).Node("src"), scratchClone(t)
-			for _, block := range consoleBlock.FindAllStringSubmatch(string(text), -1) {
-				for _, step := range strings.Split("\n"+block[1], "\n$ ")[1:] {
+			for _, block := range blocks(t, page, "console") {
+				for _, step := range strings.Split("\n"+block, "\n$ ")[1:] {
 					command, want, _ := strings.Cut(step, "\n")
 					p := labtest.Spawn(t, src, lab.Root, "sh -c", `cd "$0" && exec 2>&1 && `+command, dir)
 					p.Wait()
@@ -42,20 +45,6 @@ func TestExamples(t *testing.T) {
 				}
 			}
 		})
-	}
-}
-
-// The recipe's output depends on timing, so it is no console block.
-func TestTunnelRecipe(t *testing.T) {
-	t.Parallel()
-	labtest.NeedTUN(t)
-	text, err := os.ReadFile("tunnel6in4.md")
-	labtest.Must(t, err)
-	_, recipe, _ := strings.Cut(string(text), "```sh\n")
-	recipe, _, _ = strings.Cut(recipe, "```")
-	host := labtest.Start(t, lab.Chain(0)).Node("src")
-	if out := labtest.Run(t, host, "sh -ec", "mount -t tmpfs none /run\n"+recipe); !strings.Contains(out, " 1 received") {
-		t.Error(out)
 	}
 }
 
@@ -70,12 +59,14 @@ func scratchClone(t *testing.T) string {
 	return dir
 }
 
-// measured finds what differs from run to run, or when the captures are made
-// again, in quoted text: times and echo identifiers.
-var measured = regexp.MustCompile(`\d+\\\.(?:\d{6}|\d{3}( ms))|("rtt_ms":|, id )[\d\\.]+`)
+// measured finds what differs from run to run, or when the captures are made again, in
+// quoted text: times, ports and echo identifiers.
+var measured = regexp.MustCompile(`\d+\\\.(?:\d{6}|\d{3}( ms))|(  )\d\\\.\d\d\b|("rtt_ms":|, id |--sport )[\d\\.]+`)
 
-// pattern matches an example's output. A line of three dots stands for any lines.
+// pattern matches an example's output. A line of three dots stands for any lines, and
+// columns may be of any width.
 func pattern(want string) *regexp.Regexp {
-	quoted := measured.ReplaceAllString(regexp.QuoteMeta(strings.TrimSuffix(want, "\n")), `${2}[\d.]+${1}`)
+	quoted := measured.ReplaceAllString(regexp.QuoteMeta(strings.TrimSuffix(want, "\n")), `${2}${3}[\d.]+${1}`)
+	quoted = regexp.MustCompile(`  +`).ReplaceAllString(quoted, " +")
 	return regexp.MustCompile("^" + regexp.MustCompile(`(?m)^\\\.\\\.\\\.$`).ReplaceAllString(quoted, `(?s:.*)`) + "$")
 }

@@ -168,8 +168,8 @@ func appendLength(b []byte, n int, long bool) []byte {
 	return append(b, byte(n))
 }
 
-// Capability returns the value of an open's first capability with some code.
-func (m *BGP) Capability(code uint8) ([]byte, bool) {
+// capability returns the value of an open's first capability with some code.
+func (m *BGP) capability(code uint8) ([]byte, bool) {
 	for _, c := range m.Capabilities {
 		if c.Code == code {
 			return c.Value, true
@@ -180,7 +180,7 @@ func (m *BGP) Capability(code uint8) ([]byte, bool) {
 
 // SpeakerAS returns the number of an open's sender, which may take four bytes (RFC 6793).
 func (m *BGP) SpeakerAS() uint32 {
-	if v, _ := m.Capability(BGPCapabilityAS4); len(v) == 4 {
+	if v, _ := m.capability(BGPCapabilityAS4); len(v) == 4 {
 		return be.Uint32(v)
 	}
 	return uint32(m.AS)

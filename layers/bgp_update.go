@@ -17,8 +17,8 @@ type BGPSession struct {
 // NewBGPSession reads the open messages of the sender and of the receiver.
 func NewBGPSession(sender, receiver *BGP) BGPSession {
 	const canReceive, canSend = 1, 2
-	_, senderAS4 := sender.Capability(BGPCapabilityAS4)
-	_, receiverAS4 := receiver.Capability(BGPCapabilityAS4)
+	_, senderAS4 := sender.capability(BGPCapabilityAS4)
+	_, receiverAS4 := receiver.capability(BGPCapabilityAS4)
 	wanted := receiver.addPath(canReceive)
 	return BGPSession{true, senderAS4 && receiverAS4, slices.DeleteFunc(sender.addPath(canSend), func(f BGPFamily) bool { return !slices.Contains(wanted, f) })}
 }
@@ -49,20 +49,20 @@ type BGPAttribute struct {
 
 // The types of the common attributes.
 const (
-	BGPOrigin         = 1
-	BGPASPath         = 2
-	BGPNextHop        = 3
-	BGPMED            = 4
-	BGPLocalPref      = 5
-	BGPAggregator     = 7
-	BGPCommunities    = 8
-	BGPOriginator     = 9
-	BGPClusterList    = 10
-	BGPReach          = 14
-	BGPUnreach        = 15
-	BGPAS4Path        = 17
-	BGPAS4Aggregator  = 18
-	BGPLargeCommunity = 32
+	BGPAttrOrigin         = 1
+	BGPAttrASPath         = 2
+	BGPAttrNextHop        = 3
+	BGPAttrMED            = 4
+	BGPAttrLocalPref      = 5
+	BGPAttrAggregator     = 7
+	BGPAttrCommunities    = 8
+	BGPAttrOriginator     = 9
+	BGPAttrClusterList    = 10
+	BGPAttrReach          = 14
+	BGPAttrUnreach        = 15
+	BGPAttrAS4Path        = 17
+	BGPAttrAS4Aggregator  = 18
+	BGPAttrLargeCommunity = 32
 
 	bgpLongAttribute = 0x10 // in its flags
 )
@@ -139,7 +139,7 @@ type ASSegment struct {
 	ASes []uint32
 }
 
-// Path reads a [BGPASPath] or a [BGPAS4Path].
+// Path reads a [BGPAttrASPath] or a [BGPAttrAS4Path].
 func (a *BGPAttribute) Path(s *BGPSession) ([]ASSegment, error) {
 	read := func(wide bool) (path []ASSegment, fits bool) {
 		for r := (reader{b: a.Value}); r.left() > 0; {
@@ -156,7 +156,7 @@ func (a *BGPAttribute) Path(s *BGPSession) ([]ASSegment, error) {
 		}
 		return path, true
 	}
-	path, fits := read(s.AS4 || !s.Known || a.Type == BGPAS4Path)
+	path, fits := read(s.AS4 || !s.Known || a.Type == BGPAttrAS4Path)
 	if !fits && !s.Known {
 		path, fits = read(false)
 	}
@@ -166,7 +166,7 @@ func (a *BGPAttribute) Path(s *BGPSession) ([]ASSegment, error) {
 	return path, nil
 }
 
-// BGPRoutes are what a [BGPReach] or a [BGPUnreach] holds (RFC 4760).
+// BGPRoutes are what a [BGPAttrReach] or a [BGPAttrUnreach] holds (RFC 4760).
 type BGPRoutes struct {
 	Family   BGPFamily
 	NextHops []netip.Addr // a link-local one may follow the first
@@ -174,11 +174,11 @@ type BGPRoutes struct {
 	Other    []byte       // the routes of any other family
 }
 
-// Routes reads a [BGPReach] or a [BGPUnreach].
+// Routes reads a [BGPAttrReach] or a [BGPAttrUnreach].
 func (a *BGPAttribute) Routes(s *BGPSession) (routes BGPRoutes, err error) {
 	r := reader{b: a.Value}
 	var hops reader
-	if routes.Family = (BGPFamily{r.uint16(), r.uint8()}); a.Type == BGPReach {
+	if routes.Family = (BGPFamily{r.uint16(), r.uint8()}); a.Type == BGPAttrReach {
 		hops.b, _ = r.bytes(int(r.uint8())), r.uint8()
 	}
 	if r.short() {
@@ -199,15 +199,15 @@ func (a *BGPAttribute) Routes(s *BGPSession) (routes BGPRoutes, err error) {
 
 // bgpAttributeSizes are what the lengths of some attributes must be, or if negative a multiple of.
 var bgpAttributeSizes = [...]int{
-	BGPOrigin: 1, BGPNextHop: 4, BGPMED: 4, BGPLocalPref: 4, BGPCommunities: -4, BGPOriginator: 4, BGPClusterList: -4, BGPAS4Aggregator: 8, BGPLargeCommunity: -12,
+	BGPAttrOrigin: 1, BGPAttrNextHop: 4, BGPAttrMED: 4, BGPAttrLocalPref: 4, BGPAttrCommunities: -4, BGPAttrOriginator: 4, BGPAttrClusterList: -4, BGPAttrAS4Aggregator: 8, BGPAttrLargeCommunity: -12,
 }
 
 // Check returns an error if the attribute is one of the common ones, and malformed.
 func (a *BGPAttribute) Check(s *BGPSession) (err error) {
 	switch n := len(a.Value); {
-	case a.Type == BGPASPath, a.Type == BGPAS4Path:
+	case a.Type == BGPAttrASPath, a.Type == BGPAttrAS4Path:
 		_, err = a.Path(s)
-	case a.Type == BGPReach, a.Type == BGPUnreach:
+	case a.Type == BGPAttrReach, a.Type == BGPAttrUnreach:
 		_, err = a.Routes(s)
 	case int(a.Type) < len(bgpAttributeSizes):
 		if size := bgpAttributeSizes[a.Type]; size > 0 && n != size || size < 0 && n%size != 0 {

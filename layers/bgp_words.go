@@ -45,7 +45,7 @@ func (m *BGP) Reason() string {
 
 // Hostname returns the names that the sender of an open gives itself, if any.
 func (m *BGP) Hostname() (host, domain string) {
-	value, _ := m.Capability(BGPCapabilityHostname)
+	value, _ := m.capability(BGPCapabilityHostname)
 	r := reader{b: value}
 	return string(r.bytes(int(r.uint8()))), string(r.bytes(int(r.uint8())))
 }

@@ -3,7 +3,9 @@ package layers_test
 import (
 	"fmt"
 	"log"
+	"net/netip"
 	"os"
+	"time"
 
 	"github.com/google/gopacket"
 	gp "github.com/google/gopacket/layers"
@@ -55,4 +57,80 @@ func Example_serialLink() {
 	packet := gopacket.NewPacket(frame, gp.LinkTypeFRelay, gopacket.Default)
 	fmt.Println("DLCI", packet.Layer(layers.LayerTypeFrameRelay).(*layers.FrameRelay).DLCI)
 	// Output: DLCI 102
+}
+
+func ExampleGraph_Dijkstra() {
+	var g layers.Graph
+	u, v, w, x := g.AddRouter("u"), g.AddRouter("v"), g.AddRouter("w"), g.AddRouter("x")
+	g.AddEdge(u, v, 1)
+	g.AddEdge(v, x, 3)
+	g.AddEdge(u, w, 2)
+	g.AddEdge(w, x, 2)
+	paths := g.Dijkstra(u, layers.MetricSum)
+	fmt.Println("cost", paths.Distance[x], "via", paths.Via(x))
+	// Output: cost 4 via [v w]
+}
+
+func ExampleTable_Lookup() {
+	to := func(prefix string) layers.Destination {
+		return layers.Destination{Prefix: netip.MustParsePrefix(prefix)}
+	}
+	table := layers.NewTable([]layers.Route{
+		{Destination: to("0.0.0.0/0"), Via: []string{"upstream"}},
+		{Destination: to("198.51.100.0/24"), Via: []string{"branch"}},
+	})
+	route, _ := table.Lookup(netip.MustParseAddr("198.51.100.7"))
+	fmt.Println(route.Prefix, route.Via)
+	// Output: 198.51.100.0/24 [branch]
+}
+
+// The driver of some routers carries their messages, and keeps their time.
+func ExampleRouter() {
+	now, names := time.Unix(0, 0), []string{"a", "b", "c"}
+	routers := map[string]layers.Router{}
+	for _, name := range names {
+		routers[name] = layers.NewLSRouter(now, layers.LSConfig{RouterConfig: layers.RouterConfig{Name: name}})
+	}
+	for _, link := range [][2]string{{"a", "b"}, {"b", "a"}, {"b", "c"}, {"c", "b"}} {
+		routers[link[0]].SetLink(now, link[1], 5)
+	}
+	for range 10 {
+		now = now.Add(time.Millisecond)
+		for _, name := range names {
+			for _, m := range routers[name].Advance(now).Send {
+				if err := routers[m.To].Receive(now, name, m.Data); err != nil {
+					log.Fatal(err)
+				}
+			}
+		}
+	}
+	for _, r := range routers["a"].Table().Routes() {
+		fmt.Println(r.Destination, r.Cost, r.Via)
+	}
+	// Output:
+	// b 5 [b]
+	// c 10 [b]
+}
+
+// Serialize fills in lengths and checksums.
+func ExampleSerialize() {
+	packet, err := layers.Serialize(
+		&layers.Datagram{Src: netip.MustParseAddr("192.0.2.1"), Dst: netip.MustParseAddr("192.0.2.2"), TTL: 64, Protocol: layers.IPProtocolUDP},
+		&layers.UDP{SrcPort: 5000, DstPort: 9},
+		gopacket.Payload(make([]byte, 3972)),
+	)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fragments, err := layers.FragmentIPv4(packet, 1500)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, f := range fragments {
+		fmt.Println(len(f), "bytes")
+	}
+	// Output:
+	// 1500 bytes
+	// 1500 bytes
+	// 1040 bytes
 }

@@ -122,7 +122,7 @@ var specimens = []specimen{
 		"0204 0038 c0000201 c6336402 0000 0000 0000000000000000 00000001 8001 02 03 c0000201 c6336402 80000001 beef 001c ffffff00 00000005"},
 	{&BGP{Length: 37, Type: BGPOpen, Version: 4, AS: 23456, HoldTime: 90, ID: src4, Capabilities: []BGPCapability{{65, unhex("00010000")}}},
 		marker + "0025 01 04 5ba0 005a c0000201 08 0206 4104 00010000"},
-	{&BGP{Length: 36, Type: BGPUpdate, Withdrawn: []BGPPrefix{{netip.MustParsePrefix("10.0.0.0/8"), true, 7}}, Attributes: []BGPAttribute{{0x40, BGPOrigin, []byte{0}}},
+	{&BGP{Length: 36, Type: BGPUpdate, Withdrawn: []BGPPrefix{{netip.MustParsePrefix("10.0.0.0/8"), true, 7}}, Attributes: []BGPAttribute{{0x40, BGPAttrOrigin, []byte{0}}},
 		Announced: []BGPPrefix{{Prefix: netip.MustParsePrefix("10.1.0.0/16")}}},
 		marker + "0024 02 0006 00000007 080a 0004 400101 00 10 0a01"},
 	{&BGP{Length: 23, Type: BGPNotification, Code: 6, Subcode: 2, Data: []byte{1, 'x'}}, marker + "0017 03 0602 0178"},

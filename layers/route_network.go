@@ -7,9 +7,9 @@ import (
 
 // A Network is the map that a set of link-state advertisements draws.
 type Network struct {
-	// Graph has a node for each router that advertises, in order of name, and only
+	// graph has a node for each router that advertises, in order of name, and only
 	// the links that both ends report.
-	Graph Graph
+	graph Graph
 
 	metrics []Metric
 	holders []holder // in order of prefix
@@ -26,10 +26,10 @@ func NewNetwork(adverts []*Advertisement) *Network {
 	n, nodes := new(Network), make(map[string]int, len(adverts))
 	for _, a := range adverts {
 		if _, seen := nodes[a.Origin]; !seen {
-			nodes[a.Origin], n.metrics = n.Graph.AddRouter(a.Origin), append(n.metrics, a.Metric)
+			nodes[a.Origin], n.metrics = n.graph.AddRouter(a.Origin), append(n.metrics, a.Metric)
 		}
 	}
-	claimed := make([][]Edge, n.Graph.Len())
+	claimed := make([][]Edge, n.graph.Len())
 	for _, a := range adverts {
 		from := nodes[a.Origin]
 		for i, e := range a.Entries {
@@ -46,7 +46,7 @@ func NewNetwork(adverts []*Advertisement) *Network {
 	for from, edges := range claimed {
 		for _, e := range edges {
 			if _, both := slices.BinarySearchFunc(claimed[e.To], from, func(e Edge, to int) int { return e.To - to }); both {
-				n.Graph.AddEdge(from, e.To, e.Cost)
+				n.graph.AddEdge(from, e.To, e.Cost)
 			}
 		}
 	}
@@ -54,20 +54,20 @@ func NewNetwork(adverts []*Advertisement) *Network {
 	return n
 }
 
-// Node returns a router's number in the graph, if it is there.
-func (n *Network) Node(router string) (int, bool) {
-	return slices.BinarySearchFunc(n.Graph.names, router, strings.Compare)
+// node returns a router's number in the graph, if it is there.
+func (n *Network) node(router string) (int, bool) {
+	return slices.BinarySearchFunc(n.graph.names, router, strings.Compare)
 }
 
 // Table returns the table that a router works out from the map, by its own metric.
 func (n *Network) Table(router string) *Table {
-	self, known := n.Node(router)
+	self, known := n.node(router)
 	if !known {
 		return nil
 	}
-	paths := n.Graph.Dijkstra(self, n.metrics[self])
+	paths := n.graph.Dijkstra(self, n.metrics[self])
 	routes := make([]Route, 0, len(paths.Order))
-	for node, name := range n.Graph.names {
+	for node, name := range n.graph.names {
 		if node != self && paths.Distance[node] != Unreachable {
 			routes = append(routes, Route{Destination: Destination{Router: name}, Cost: paths.Distance[node], Via: paths.Via(node)})
 		}

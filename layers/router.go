@@ -27,6 +27,9 @@ type Router interface {
 	Advance(now time.Time) Step
 	// Table returns the router's table.
 	Table() *Table
+
+	// sealed keeps other packages from implementing Router, so that it can gain methods.
+	sealed()
 }
 
 // A Step is what a [Router] asks of its driver.
@@ -112,6 +115,8 @@ func newSpeaker(c RouterConfig, magic string, interval time.Duration) speaker {
 	}
 	return speaker{RouterConfig: c, magic: magic, random: rand.New(rand.NewPCG(c.Seed, 0))}
 }
+
+func (*speaker) sealed() {}
 
 func (s *speaker) jittered(d time.Duration) time.Duration {
 	return d - time.Duration(s.random.Float64()*s.Jitter*float64(d))

@@ -114,15 +114,16 @@ func unsettled(r sim.Result) string {
 
 func compareCommand() *cobra.Command {
 	var s survey.Survey
-	c, seeds := sim.Defaults(), 3
+	c, seeds, failures := sim.Defaults(), 3, 0
 	cmd := &cobra.Command{
 		Use:     "compare TOPOLOGY",
 		Short:   "Compare link state and distance vector on a topology's events",
-		Example: "  pcapdv compare net.txt\n  pcapdv compare net.txt --loss 5% --runs 10",
+		Example: "  pcapdv compare net.txt\n  pcapdv compare net.txt --loss 5% --runs 10\n  pcapdv compare backbone.gml --failures 10",
 		Args:    oneFile,
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print a line of JSON for each protocol")
 	cmd.Flags().Var(cli.Range(&seeds, 1, 100), "runs", "take the mean of `N` seeds")
+	cmd.Flags().Var(cli.Range(&failures, 0, 1000), "failures", "add failures of `N` links at random, one after another")
 	runFlags(cmd, &c)
 	s.Topology.Register(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -130,8 +131,8 @@ func compareCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if len(t.Events) == 0 {
-			cli.Warn(cmd, `the topology has no events, so this compares only the start; add a line such as "at 30s down u v"`)
+		if sim.AddFailures(t, failures, c.Seed); len(t.Events) == 0 {
+			cli.Warn(cmd, `the topology has no events, so this compares only the start; give --failures, or add a line such as "at 30s down u v"`)
 		}
 		scores, err := sim.Compare(cmd.Context(), t, c, seeds)
 		if err != nil {

@@ -169,7 +169,7 @@ func TestBGPOverAnUnrulyStream(t *testing.T) {
 	update := func(announce, withdraw int) []byte {
 		prefix := func(n int) []layers.BGPPrefix { return []layers.BGPPrefix{{Prefix: netip.PrefixFrom(net(n), 8)}} }
 		data, _ := layers.Serialize(&layers.BGP{Type: layers.BGPUpdate, Announced: prefix(announce), Withdrawn: prefix(withdraw),
-			Attributes: []layers.BGPAttribute{{Type: layers.BGPNextHop, Value: id(9).AsSlice()}}})
+			Attributes: []layers.BGPAttribute{{Type: layers.BGPAttrNextHop, Value: id(9).AsSlice()}}})
 		return data
 	}
 	stream := slices.Concat(update(10, 99)[20:], []byte{0xff}, update(11, 99), update(12, 99), update(13, 11), update(14, 99))

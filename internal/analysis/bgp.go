@@ -145,18 +145,18 @@ func (s *bgpSource) update(f *feed, m *layers.BGP, whole bool) {
 	var as4 []uint32
 	for _, a := range m.Attributes {
 		switch a.Type {
-		case layers.BGPASPath:
+		case layers.BGPAttrASPath:
 			path.ases = flatten(&a, &m.Session)
-		case layers.BGPAS4Path:
+		case layers.BGPAttrAS4Path:
 			as4 = flatten(&a, &m.Session)
-		case layers.BGPNextHop:
+		case layers.BGPAttrNextHop:
 			hop, _ := netip.AddrFromSlice(a.Value)
 			path.nextHop = f.hop(hop)
-		case layers.BGPMED:
+		case layers.BGPAttrMED:
 			path.med = binary.BigEndian.Uint32(append(slices.Clip(a.Value), 0, 0, 0, 0))
-		case layers.BGPReach:
+		case layers.BGPAttrReach:
 			other, _ = a.Routes(&m.Session)
-		case layers.BGPUnreach:
+		case layers.BGPAttrUnreach:
 			gone, _ := a.Routes(&m.Session)
 			s.withdraw(f, gone.Prefixes)
 		}

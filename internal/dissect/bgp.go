@@ -75,9 +75,9 @@ func (m *bgp) describe(b []byte) []byte {
 	case layers.BGPUpdate:
 		announced, withdrawn := m.Announced, m.Withdrawn
 		for _, a := range m.attributes {
-			if routes, _ := a.routes(); a.Type == layers.BGPReach {
+			if routes, _ := a.routes(); a.Type == layers.BGPAttrReach {
 				announced = slices.Concat(announced, routes.Prefixes)
-			} else if a.Type == layers.BGPUnreach {
+			} else if a.Type == layers.BGPAttrUnreach {
 				withdrawn = slices.Concat(withdrawn, routes.Prefixes)
 			}
 		}
@@ -95,7 +95,7 @@ func (m *bgp) describe(b []byte) []byte {
 }
 
 func (a attribute) routes() (layers.BGPRoutes, error) {
-	if a.Type != layers.BGPReach && a.Type != layers.BGPUnreach {
+	if a.Type != layers.BGPAttrReach && a.Type != layers.BGPAttrUnreach {
 		return layers.BGPRoutes{}, nil
 	}
 	return a.Routes(a.session)

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -26,6 +27,22 @@ type Score struct {
 	Loops      float64 `json:"loop_s"`
 	BlackHoles float64 `json:"black_hole_s"`
 	Settled    bool    `json:"settled"`
+}
+
+// AddFailures takes n links at random after a topology's last event, a minute apart,
+// and has each fail for half of that.
+func AddFailures(t *topology.Topology, n int, seed uint64) {
+	var at time.Duration
+	if len(t.Events) > 0 {
+		at = t.Events[len(t.Events)-1].At
+	}
+	order := rand.New(rand.NewPCG(seed, 1)).Perm(len(t.Links))
+	for _, i := range order[:min(n, len(order))] {
+		for _, action := range []topology.Action{topology.Down, topology.Up} {
+			at += time.Minute / 2
+			t.Events = append(t.Events, topology.Event{At: at, Action: action, Router: t.Links[i].Ends[0], Link: t.Links[i]})
+		}
+	}
 }
 
 // Compare runs link state and each kind of distance vector, with the same seeds from

@@ -108,8 +108,8 @@ func (g *gateway) update(prefix netip.Prefix, path []uint32) *layers.BGP {
 	}
 	if path != nil {
 		ases, _ := binary.Append([]byte{sequence, byte(len(path))}, binary.BigEndian, path)
-		add(transitive, layers.BGPOrigin, []byte{0})
-		add(transitive, layers.BGPASPath, ases)
+		add(transitive, layers.BGPAttrOrigin, []byte{0})
+		add(transitive, layers.BGPAttrASPath, ases)
 	}
 	self, family := address(g.node, prefix.Addr().Is6()).AsSlice(), []byte{0, 2, 1}
 	nlri := append([]byte{byte(prefix.Bits())}, prefix.Addr().AsSlice()[:(prefix.Bits()+7)/8]...)
@@ -118,11 +118,11 @@ func (g *gateway) update(prefix netip.Prefix, path []uint32) *layers.BGP {
 		m.Withdrawn = list
 	case prefix.Addr().Is4():
 		m.Announced = list
-		add(transitive, layers.BGPNextHop, self)
+		add(transitive, layers.BGPAttrNextHop, self)
 	case path == nil:
-		add(optional, layers.BGPUnreach, family, nlri)
+		add(optional, layers.BGPAttrUnreach, family, nlri)
 	default:
-		add(optional, layers.BGPReach, family, []byte{byte(len(self))}, self, []byte{0}, nlri)
+		add(optional, layers.BGPAttrReach, family, []byte{byte(len(self))}, self, []byte{0}, nlri)
 	}
 	return m
 }
@@ -133,13 +133,13 @@ func (g *gateway) take(s *session, m *layers.BGP) {
 	announced, withdrawn := m.Announced, m.Withdrawn
 	for _, a := range m.Attributes {
 		switch a.Type {
-		case layers.BGPASPath:
+		case layers.BGPAttrASPath:
 			segments, _ := a.Path(&m.Session)
 			path = segments[0].ASes
-		case layers.BGPReach:
+		case layers.BGPAttrReach:
 			routes, _ := a.Routes(&m.Session)
 			announced = routes.Prefixes
-		case layers.BGPUnreach:
+		case layers.BGPAttrUnreach:
 			routes, _ := a.Routes(&m.Session)
 			withdrawn = routes.Prefixes
 		}

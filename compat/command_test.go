@@ -1,0 +1,108 @@
+//go:build linux
+
+package compat_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/trace"
+	"github.com/hopkit/hopkit/internal/tracefmt"
+)
+
+var flagInHelp = regexp.MustCompile(`(?m)^  (-\w|  )[, ] (--\S+)( \S)?`)
+
+func flagsOf(t *testing.T, command string) (all []string) {
+	for _, m := range flagInHelp.FindAllStringSubmatch(output(t, command+" --help"), -1) {
+		for _, name := range strings.Fields(m[1] + " " + m[2]) {
+			all = append(all, command+" "+name+map[bool]string{true: " VALUE"}[m[3] != ""])
+		}
+	}
+	return all
+}
+
+func TestFlags(t *testing.T) {
+	t.Parallel()
+	var all []string
+	for _, command := range []string{"gotraceroute", "hoplab", "pcapdv", "tunnel6in4"} {
+		all = append(all, flagsOf(t, command)...)
+		for _, offer := range lines(output(t, command+" __complete ''")) {
+			if name, _, described := strings.Cut(offer, "\t"); described && !strings.HasPrefix(name, "-") && name != "help" && name != "completion" {
+				all = append(all, flagsOf(t, command+" "+name)...)
+			}
+		}
+	}
+	hold(t, "flags.txt", all)
+}
+
+func TestFields(t *testing.T) {
+	t.Parallel()
+	var all []string
+	for _, line := range lines(output(t, "pcapdv fields")) {
+		all = append(all, strings.Join(strings.Fields(line)[:2], " "))
+	}
+	hold(t, "fields.txt", all)
+}
+
+func TestJSONKeys(t *testing.T) {
+	t.Parallel()
+	all := append(keysOfType("gotraceroute ", reflect.TypeFor[tracefmt.Trace]()), keysOfType("gotraceroute --watch .changes", reflect.TypeFor[trace.Change]())...)
+	for _, run := range [][2]string{
+		{"gotraceroute --watch", "--count 1 -n 127.0.0.1"},
+		{"pcapdv decode", "-c 1 v1/ls.pcapng"},
+		{"pcapdv routes", "v1/network.txt"},
+		{"pcapdv routes", "../testdata/pcap/ospf2.pcap"},
+		{"pcapdv routes", "../examples/six-routers.txt --to z"},
+		{"pcapdv check", "../testdata/pcap/bgp.pcap --findings --count 1:arp --count 1:bgp.type==99"},
+		{"pcapdv sim", "../examples/liar.txt --protocol dv"},
+		{"pcapdv tree", "../examples/six-routers.txt --router u"},
+		{"pcapdv compare", "../examples/bad-news.txt"},
+	} {
+		for _, line := range lines(output(t, run[0]+" --json "+run[1])) {
+			all = append(all, keysOf(t, run[0]+" ", []byte(line))...)
+		}
+	}
+	hold(t, "json.txt", all)
+}
+
+// keysOf returns the path to each key in some JSON.
+func keysOf(t *testing.T, path string, text json.RawMessage) (all []string) {
+	var object map[string]json.RawMessage
+	var array []json.RawMessage
+	switch text[0] {
+	case '{':
+		labtest.Must(t, json.Unmarshal(text, &object))
+	case '[':
+		labtest.Must(t, json.Unmarshal(text, &array))
+	}
+	for key, value := range object {
+		all = append(append(all, path+"."+key), keysOf(t, path+"."+key, value)...)
+	}
+	for _, value := range array {
+		all = append(all, keysOf(t, path, value)...)
+	}
+	return all
+}
+
+// keysOfType is keysOf for any value of a type, for keys that only a far network brings out.
+func keysOfType(path string, t reflect.Type) (all []string) {
+	switch t.Kind() {
+	case reflect.Pointer, reflect.Slice:
+		return keysOfType(path, t.Elem())
+	case reflect.Struct:
+		for f := range t.Fields() {
+			if key, _, _ := strings.Cut(f.Tag.Get("json"), ","); key != "" {
+				key = fmt.Sprint(path, ".", key)
+				all = append(append(all, key), keysOfType(key, f.Type)...)
+			} else if f.Anonymous {
+				all = append(all, keysOfType(path, f.Type)...)
+			}
+		}
+	}
+	return all
+}

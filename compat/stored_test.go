@@ -1,0 +1,63 @@
+//go:build linux
+
+package compat_test
+
+import (
+	"encoding/json"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/tracefmt"
+	"github.com/hopkit/hopkit/pcaptest"
+)
+
+// includes checks that a JSON object has all that a stored one does.
+func includes(t *testing.T, today, stored string) {
+	t.Helper()
+	var got, want map[string]json.RawMessage
+	labtest.Must(t, json.Unmarshal([]byte(today), &got))
+	labtest.Must(t, json.Unmarshal([]byte(stored), &want))
+	for key := range want {
+		if string(got[key]) != string(want[key]) {
+			t.Errorf("%q differs:\n got %s\nwant %s", key, today, stored)
+		}
+	}
+}
+
+func TestStoredFilesGiveTheirTables(t *testing.T) {
+	t.Parallel()
+	for file, answer := range map[string]string{
+		"network.txt": "network", "network.txt --at 0": "network-at-0", "ls.pcapng --key kept": "ls", "dv.pcapng": "dv",
+		"links.csv": "links", "links.gml": "links", "links.graphml": "links", "links.json": "links",
+	} {
+		// A warning would mean that some of the file is not understood, and is no JSON.
+		got, want := lines(output(t, "pcapdv routes --json 2>&1 v1/"+file)), lines(read(t, "v1/"+answer+".routes"))
+		if len(got) != len(want) {
+			t.Fatalf("%s: want %d routes, but got:\n%s", file, len(want), strings.Join(got, "\n"))
+		}
+		for i := range want {
+			includes(t, got[i], want[i])
+		}
+	}
+}
+
+func TestStoredCapturesDecodeWhole(t *testing.T) {
+	t.Parallel()
+	for file, frames := range map[string]int{"ls.pcapng": 102, "dv.pcapng": 46} {
+		c := pcaptest.Load(t, filepath.Join("v1", file))
+		c.Count(frames, "frame").All("(ls or dv or tcp) and not _ws.malformed and not frame.warning")
+	}
+}
+
+func TestStoredTracesOpenWhole(t *testing.T) {
+	t.Parallel()
+	for _, stored := range lines(read(t, "v1/traces.json")) {
+		var trace tracefmt.Trace
+		labtest.Must(t, json.Unmarshal([]byte(stored), &trace))
+		today, err := json.Marshal(trace)
+		labtest.Must(t, err)
+		includes(t, string(today), stored)
+	}
+}
