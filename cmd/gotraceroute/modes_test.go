@@ -143,6 +143,7 @@ func TestWatchOnATerminal(t *testing.T) {
 	labtest.Run(t, l.Node("src"), "env LANG=C.UTF-8 tmux -f /dev/null -S "+socket+" new-session -d -x 80 -y 24",
 		`before=$(stty -g); gotraceroute --watch --interval 100ms dst; [ $before = $(stty -g) ] && echo restored; exec cat`)
 	defer tmux("kill-server")
+	defer func() { t.Log("the screen at the end:\n" + tmux("capture-pane", "-p")) }()
 	shows("a.lab", "dst.lab", "0.0%", "History", "▁▁▁")
 	tmux("send-keys", "?")
 	shows("names or addresses")

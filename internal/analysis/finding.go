@@ -68,7 +68,9 @@ type Finding struct {
 	Confidence  Confidence `json:"confidence"`
 	Message     string     `json:"message"`
 
-	lasted time.Duration // of a state that came and went: for how long in all
+	lasted  time.Duration // of a state that came and went: for how long in all
+	key     string
+	grounds int // of one that can be withdrawn
 }
 
 // A moment is a place in the capture.
@@ -99,7 +101,7 @@ func (fs *findings) find(kind Kind, since moment, destination string, routers ..
 	if f == nil {
 		f = &Finding{
 			Kind: kind, Destination: destination, Routers: append([]string{}, routers...),
-			FirstFrame: since.frame, Frames: []int{since.frame}, Start: since.now.Seconds(), Confidence: Certain,
+			FirstFrame: since.frame, Frames: []int{since.frame}, Start: since.now.Seconds(), Confidence: Certain, key: key,
 		}
 		if len(fs.all) == MaxFindings {
 			fs.omitted++
@@ -110,6 +112,14 @@ func (fs *findings) find(kind Kind, since moment, destination string, routers ..
 	f.LastFrame, f.Duration = fs.frame, (fs.now - time.Duration(f.Start*1e9)).Round(time.Microsecond).Seconds()
 	f.involves(fs.frame)
 	return f
+}
+
+// withdraw takes away one of a finding's grounds and, with the last, the finding.
+func (fs *findings) withdraw(f *Finding) {
+	if f.grounds--; f.grounds == 0 {
+		fs.all = slices.DeleteFunc(fs.all, func(o *Finding) bool { return o == f })
+		delete(fs.byKey, f.key)
+	}
 }
 
 func (f *Finding) involves(frames ...int) *Finding {

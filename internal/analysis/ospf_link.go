@@ -58,6 +58,7 @@ type sending struct {
 	sequence    int32
 	first, last moment
 	times       int
+	found       *Finding // once it has been sent too often
 }
 
 func (s *ospfSource) speaker(at place, addr netip.Addr, m *layers.OSPF) *ospfSpeaker {
@@ -237,27 +238,42 @@ func (s *ospfSource) countSending(sp *ospfSpeaker, to netip.Addr, l *layers.LSA)
 	if !s.Watch {
 		return
 	}
-	all := slices.DeleteFunc(sp.unacked[l.LSAKey], func(o sending) bool { return o.sequence != l.Sequence || s.now-o.last.now > time.Minute })
-	i := slices.IndexFunc(all, func(o sending) bool { return o.to == to })
+	all := slices.DeleteFunc(sp.unacked[l.LSAKey], func(o sending) bool {
+		return o.sequence != l.Sequence && o.found == nil || s.now-o.last.now > time.Minute
+	})
+	i := slices.IndexFunc(all, func(o sending) bool { return o.to == to && o.sequence == l.Sequence })
 	if i < 0 {
-		all = append(all[max(len(all)-maxOnLink, 0):], sending{to, l.Sequence, s.moment, s.moment, 1})
+		all = append(all[max(len(all)-maxOnLink, 0):], sending{to, l.Sequence, s.moment, s.moment, 1, nil})
 		i = len(all) - 1
 	}
 	sp.unacked[l.LSAKey] = all
 	if o := &all[i]; s.now-o.last.now > retransmitGap {
 		if o.last, o.times = s.moment, o.times+1; o.times >= tooOften && s.now-o.first.now >= tooLong {
-			s.find(UnacknowledgedLSA, o.first, "", sp.name).
+			f := s.find(UnacknowledgedLSA, o.first, "", sp.name).
 				says("%s has sent an LSA of %v to %v %d times, and had no acknowledgement: its updates or the answers are being lost, as large packets are on a link that is too narrow.", sp.name, l.Router, to, o.times)
+			if o.found == nil {
+				o.found = f
+				f.grounds++
+			}
 		}
 	}
 }
 
 func (s *ospfSource) countAck(from *ospfSpeaker, l *layers.LSA) {
+	// While a network starts, FRR can ignore several copies in a row, and then take one.
+	const forgiven = 30 * time.Second
+	answered := func(o sending) bool {
+		if o.sequence > l.Sequence || o.to != from.addr && !o.to.IsMulticast() {
+			return false
+		}
+		if o.found != nil && s.now-o.first.now < forgiven {
+			s.withdraw(o.found)
+		}
+		return true
+	}
 	for _, sp := range s.links[from.place] {
 		if all := sp.unacked[l.LSAKey]; all != nil && sp != from {
-			if sp.unacked[l.LSAKey] = slices.DeleteFunc(all, func(o sending) bool {
-				return o.sequence <= l.Sequence && (o.to == from.addr || o.to.IsMulticast())
-			}); len(sp.unacked[l.LSAKey]) == 0 {
+			if sp.unacked[l.LSAKey] = slices.DeleteFunc(all, answered); len(sp.unacked[l.LSAKey]) == 0 {
 				delete(sp.unacked, l.LSAKey)
 			}
 		}

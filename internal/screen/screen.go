@@ -29,9 +29,9 @@ var help = []string{
 
 // A Display has the terminal, until it is closed.
 type Display struct {
-	screen tcell.Screen
-	quit   func()
-	done   chan struct{}
+	screen        tcell.Screen
+	quit          func()
+	closing, done chan struct{}
 
 	mu   sync.Mutex
 	next trace.Report
@@ -52,7 +52,7 @@ func Open(w tracefmt.Watch, quit func()) (*Display, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot draw on this terminal (%w); set TERM, or ask for a report with --count", err)
 	}
-	d := &Display{screen: s, quit: quit, done: make(chan struct{}), watch: w, labels: w.Labels}
+	d := &Display{screen: s, quit: quit, closing: make(chan struct{}), done: make(chan struct{}), watch: w, labels: w.Labels}
 	go d.run()
 	return d, nil
 }
@@ -66,10 +66,11 @@ func (d *Display) Update(report func() trace.Report) {
 
 // Close gives the terminal back as it was.
 func (d *Display) Close() {
-	d.screen.Fini()
+	close(d.closing)
 	<-d.done
 }
 
+// run alone touches the screen: tcell spins for ever if one is drawn on after Fini.
 func (d *Display) run() {
 	defer close(d.done)
 	defer d.screen.Fini() // after a panic too
@@ -77,6 +78,8 @@ func (d *Display) run() {
 	go d.screen.ChannelEvents(events, nil)
 	for {
 		select {
+		case <-d.closing:
+			return
 		case <-frames:
 		case e := <-events:
 			switch e := e.(type) {
