@@ -57,7 +57,6 @@ type explorer struct {
 	prober
 	Search
 	levels    []*level // by TTL
-	flows     int
 	perPacket []Note
 	spent     bool
 }

@@ -85,7 +85,7 @@ func (t *tree) readStamp() error {
 		return err
 	}
 	if t.version = info.Main.Version; !strings.HasPrefix(t.version, "v") {
-		return errors.New("Go finds no version for this checkout; build from a plain git clone")
+		return errors.New("this checkout has no version; build from a plain git clone")
 	}
 	for _, s := range info.Settings {
 		if s.Key == "vcs.time" {
