@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -126,7 +127,12 @@ var filters = []string{
 	"frame.time_delta > 1.5", `frame.time >= "2015-01-01 00:00:00"`, "icmp.pref_level < 0", "tcp.len > 0 && tcp.seq == 1",
 }
 
-// Starting tshark takes a while, so the samples are joined into one file first.
+// tapFilters has tshark print the frames that match each of its arguments, after that one's number.
+const tapFilters = `for i, filter in ipairs({ ... }) do
+	Listener.new("frame", filter).packet = function(frame) print(i, frame.number) end
+end`
+
+// Starting tshark takes a while, so it runs once, on all the samples in one file.
 func TestFiltersAgreeWithTshark(t *testing.T) {
 	t.Parallel()
 	paths, _ := filepath.Glob(filepath.Join(testenv.Root(), "testdata/pcap/*.pcap*"))
@@ -136,14 +142,29 @@ func TestFiltersAgreeWithTshark(t *testing.T) {
 	}
 	joined := filepath.Join(t.TempDir(), "joined.pcapng")
 	testenv.Output(t, "pcapdv", append([]string{"-w", joined}, paths...)...)
+	script := filepath.Join(t.TempDir(), "tap.lua")
+	if err := os.WriteFile(script, []byte(tapFilters), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	args, theirs := []string{"-n", "-q", "-r", joined, "-X", "lua_script:" + script}, map[string][]string{}
+	for _, filter := range append([]string{"frame"}, filters...) {
+		args = append(args, "-X", "lua_script1:"+filter)
+	}
+	for _, row := range rows(testenv.Output(t, "tshark", args...)) {
+		theirs[row[0]] = append(theirs[row[0]], row[1])
+	}
+	matches := func(filter string) []string {
+		return strings.Fields(testenv.Output(t, "pcapdv", "-e", "frame.number", "-Y", filter, joined))
+	}
+	// A tap misses the odd ICMP error whose quote tshark gives up on.
+	untapped := slices.DeleteFunc(matches("frame"), func(frame string) bool { return slices.Contains(theirs["1"], frame) })
+	if len(untapped) > 5 {
+		t.Fatal("tshark's taps miss the frames", untapped)
+	}
 	for i, filter := range filters {
-		if testing.Short() && i%10 != 0 {
-			continue
-		}
-		ours := testenv.Output(t, "pcapdv", "-e", "frame.number", "-Y", filter, joined)
-		theirs := testenv.Output(t, "tshark", "-n", "-r", joined, "-T", "fields", "-e", "frame.number", "-Y", filter)
-		if ours != theirs {
-			t.Errorf("%s (-tshark +ours):\n%.500s", filter, cmp.Diff(strings.Fields(theirs), strings.Fields(ours)))
+		ours := slices.DeleteFunc(matches(filter), func(frame string) bool { return slices.Contains(untapped, frame) })
+		if want := theirs[strconv.Itoa(i+2)]; !slices.Equal(ours, want) {
+			t.Errorf("%s (-tshark +ours):\n%.500s", filter, cmp.Diff(want, ours))
 		}
 	}
 }

@@ -294,3 +294,10 @@ func spreadAS(s *routing.Snapshot) {
 		}
 	}
 }
+
+// note adds a note about some routers, if there are any.
+func note(snap *routing.Snapshot, format string, names []string) {
+	if len(names) > 0 {
+		snap.Notes = append(snap.Notes, fmt.Sprintf(format, and(names)))
+	}
+}

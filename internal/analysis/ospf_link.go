@@ -1,7 +1,6 @@
 package analysis
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"net/netip"
@@ -50,15 +49,6 @@ type helloSettings struct {
 	area, mask     netip.Addr
 	interval, dead time.Duration
 	areaKind, auth string
-}
-
-// A sending is how often an instance of an LSA has gone to one address.
-type sending struct {
-	to          netip.Addr
-	sequence    int32
-	first, last moment
-	times       int
-	found       *Finding // once it has been sent too often
 }
 
 func (s *ospfSource) speaker(at place, addr netip.Addr, m *layers.OSPF) *ospfSpeaker {
@@ -211,117 +201,6 @@ func (s *ospfSource) checkSettings(a, b *ospfSpeaker) (differ bool) {
 		s.find(AuthMismatch, since, "", a.name, b.name).says("%s and %s authenticate differently (%s), so each drops the other's hellos.", a.name, b.name, authDifference(x.auth, y.auth))
 	}
 	return differ
-}
-
-// retransmitGap tells a retransmission from a copy that the capture has twice.
-const retransmitGap = 500 * time.Millisecond
-
-func (s *ospfSource) hearDescription(sp *ospfSpeaker, m *layers.OSPF) {
-	d := &sp.description
-	if sp.mtu = m.MTU; d.times == 0 || d.flags != m.Flags || d.sequence != m.Sequence && m.Flags&layers.OSPFInit == 0 {
-		d.first, d.times = s.moment, 1
-	} else if s.now-d.last.now > retransmitGap {
-		d.times++
-	}
-	d.sequence, d.flags, d.last = m.Sequence, m.Flags, s.moment
-	for _, other := range s.links[sp.place] {
-		if d.times > 1 && d.flags&layers.OSPFInit != 0 && sp.mtu != 0 && other.mtu > sp.mtu && other.description.last.now >= d.first.now && other.id != sp.id {
-			s.find(MTUMismatch, d.first, "", sp.name, other.name).
-				says("%s has an MTU of %d and %s of %d, so %[1]s refuses the other's database descriptions, and they are stuck in ExStart.", sp.name, sp.mtu, other.name, other.mtu)
-		}
-	}
-}
-
-func (s *ospfSource) countSending(sp *ospfSpeaker, to netip.Addr, l *layers.LSA) {
-	// A router ignores an LSA that comes too soon after another, so a few are ordinary.
-	const tooOften, tooLong = 3, 9 * time.Second
-	if !s.Watch {
-		return
-	}
-	all := slices.DeleteFunc(sp.unacked[l.LSAKey], func(o sending) bool {
-		return o.sequence != l.Sequence && o.found == nil || s.now-o.last.now > time.Minute
-	})
-	i := slices.IndexFunc(all, func(o sending) bool { return o.to == to && o.sequence == l.Sequence })
-	if i < 0 {
-		all = append(all[max(len(all)-maxOnLink, 0):], sending{to, l.Sequence, s.moment, s.moment, 1, nil})
-		i = len(all) - 1
-	}
-	sp.unacked[l.LSAKey] = all
-	if o := &all[i]; s.now-o.last.now > retransmitGap {
-		if o.last, o.times = s.moment, o.times+1; o.times >= tooOften && s.now-o.first.now >= tooLong {
-			f := s.find(UnacknowledgedLSA, o.first, "", sp.name).
-				says("%s has sent an LSA of %v to %v %d times, and had no acknowledgement: its updates or the answers are being lost, as large packets are on a link that is too narrow.", sp.name, l.Router, to, o.times)
-			if o.found == nil {
-				o.found = f
-				f.grounds++
-			}
-		}
-	}
-}
-
-func (s *ospfSource) countAck(from *ospfSpeaker, l *layers.LSA) {
-	// While a network starts, FRR can ignore several copies in a row, and then take one.
-	const forgiven = 30 * time.Second
-	answered := func(o sending) bool {
-		if o.sequence > l.Sequence || o.to != from.addr && !o.to.IsMulticast() {
-			return false
-		}
-		if o.found != nil && s.now-o.first.now < forgiven {
-			s.withdraw(o.found)
-		}
-		return true
-	}
-	for _, sp := range s.links[from.place] {
-		if all := sp.unacked[l.LSAKey]; all != nil && sp != from {
-			if sp.unacked[l.LSAKey] = slices.DeleteFunc(all, answered); len(sp.unacked[l.LSAKey]) == 0 {
-				delete(sp.unacked, l.LSAKey)
-			}
-		}
-	}
-}
-
-// compareLinks looks at how a router's LSA has changed.
-func (s *ospfSource) compareLinks(was, now *lsaRecord) {
-	if was.flushed || now.flushed || !s.Watch {
-		now.contests = was.contests
-		return
-	}
-	// A LAN that elects another designated router is still the same link.
-	identity := func(l layers.OSPFLink) layers.OSPFLink {
-		if l.Metric, l.NeighborInterfaceID = 0, 0; l.Type == layers.OSPFTransit {
-			l.ID = netip.Addr{}
-		}
-		return l
-	}
-	metrics := map[layers.OSPFLink]uint16{}
-	for _, l := range now.body.Links {
-		metrics[identity(l)] = l.Metric
-	}
-	name, kept := now.Router.String(), 0
-	for _, old := range was.body.Links {
-		metric, still := metrics[identity(old)]
-		if still {
-			kept++
-		}
-		switch {
-		case old.Type == layers.OSPFStub:
-		case !still:
-			s.lostLink(name, old.ID.String())
-		case metric != old.Metric:
-			s.costChanged(name, old.ID.String(), uint32(old.Metric), uint32(metric))
-		}
-	}
-
-	// Each of two routers with one ID outbids the other's LSA. We may see both, or only one.
-	const minContests = 5
-	disjoint := kept == 0 && len(metrics) > 0 && len(was.body.Links) > 0
-	if s.now-was.since.now < time.Minute && now.Sequence != was.Sequence && (disjoint || bytes.Equal(was.Body, now.Body)) {
-		now.contests = was.contests + 1
-	}
-	if now.contests >= minContests {
-		s.find(DuplicateRouterID, was.since, "", name).
-			says("The LSA of %s is issued again and again, unchanged or with none of its links: two routers probably have this ID, and each replaces the other's.", name).likely()
-	}
 }
 
 // silence applies the dead intervals, and returns when the next runs out.

@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"regexp"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -106,30 +104,6 @@ func New(t *topology.Topology, c Config) (*Network, error) {
 	return n, nil
 }
 
-var notInLabel = regexp.MustCompile(`[^a-z0-9]+`)
-
-// hostNames returns a distinct DNS label for each router. Nothing but these ever
-// reaches the kernel or a command line.
-func hostNames(routers []*topology.Router) []string {
-	const maxLabel = 50
-	names, taken := make([]string, len(routers)), map[string]bool{"localhost": true}
-	// A name that is a label already keeps it, and next one that is so but for its case.
-	for _, same := range []func(a, b string) bool{func(a, b string) bool { return a == b }, strings.EqualFold, nil} {
-		for i, r := range routers {
-			label := notInLabel.ReplaceAllString(strings.ToLower(r.Name), "-")
-			label = cmp.Or(strings.Trim(label[:min(len(label), maxLabel)], "-"), "r")
-			if names[i] != "" || same != nil && (!same(label, r.Name) || taken[label]) {
-				continue
-			}
-			for taken[label] {
-				label = fmt.Sprint(label, "-", i+1)
-			}
-			names[i], taken[label] = label, true
-		}
-	}
-	return names
-}
-
 // describe tells the lab what to build.
 func (n *Network) describe() {
 	for i, name := range hostNames(n.Routers) {
@@ -161,19 +135,6 @@ func (n *Network) describe() {
 }
 
 func (n *Network) at(r *topology.Router) *router { return n.routers[r.Index] }
-
-// Find returns the router with some name, in the file or in the lab.
-func (n *Network) Find(name string) (*topology.Router, error) {
-	if r := n.Topology.Router(name); r != nil {
-		return r, nil
-	}
-	for _, r := range n.routers {
-		if strings.EqualFold(strings.TrimSuffix(name, ".lab"), r.node.Name) {
-			return r.Router, nil
-		}
-	}
-	return nil, n.state.Snapshot().Find(name)
-}
 
 // Node returns a router's namespace.
 func (n *Network) Node(r *topology.Router) *lab.Node { return n.at(r).node }

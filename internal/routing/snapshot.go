@@ -104,3 +104,6 @@ func (s *Snapshot) Find(router string) error {
 	}
 	return fmt.Errorf("unknown router %q; try one of %s", router, strings.Join(names, ", "))
 }
+
+// SimDomain is the domain that a simulation's gateways give with their names.
+const SimDomain = "sim.hopkit.invalid"

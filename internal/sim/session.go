@@ -8,7 +8,7 @@ import (
 
 	"github.com/google/gopacket"
 
-	"github.com/hopkit/hopkit/internal/analysis"
+	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -74,7 +74,7 @@ func (s *session) greeting() *layers.BGP {
 		{Code: layers.BGPCapabilityFamily, Value: []byte{0, 1, 0, 1}},
 		{Code: layers.BGPCapabilityFamily, Value: []byte{0, 2, 0, 1}},
 		{Code: layers.BGPCapabilityAS4, Value: binary.BigEndian.AppendUint32(nil, s.node.AS)},
-		{Code: layers.BGPCapabilityHostname, Value: slices.Concat([]byte{byte(len(name))}, []byte(name), []byte{byte(len(analysis.SimDomain))}, []byte(analysis.SimDomain))},
+		{Code: layers.BGPCapabilityHostname, Value: slices.Concat([]byte{byte(len(name))}, []byte(name), []byte{byte(len(routing.SimDomain))}, []byte(routing.SimDomain))},
 	}
 	return m
 }

@@ -55,6 +55,9 @@ func (l *loader) readGraph(g graph, err error) error {
 				return fmt.Errorf("the edge's %s is %.40q, and no node has that id", end, e.attributes[end])
 			}
 		}
+		if attribute != "" && e.attributes[attribute] == "" && ends[0] != ends[1] {
+			l.costless = append(l.costless, l.line)
+		}
 		cost, err := l.cost(e.attributes[attribute], ",")
 		reverse := cost
 		if g.directed {

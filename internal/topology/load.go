@@ -37,10 +37,11 @@ var costWords = []string{"cost", "weight", "metric", "dist", "distance", "length
 type loader struct {
 	Options
 	*Topology
-	file    string
-	line    int
-	rounded int // how many costs were changed
-	example string
+	file     string
+	line     int
+	rounded  int // how many costs were changed
+	example  string
+	costless []int // the lines of links that leave the cost's column or attribute empty
 }
 
 // A lineError is a fault at some line of the file, or in all of it.
@@ -69,11 +70,32 @@ func Read(file string, r io.Reader, o Options) (*Topology, error) {
 	if err := l.read(r); err != nil {
 		return nil, lineError{file, l.line, err}
 	}
-	if l.rounded > 0 {
-		l.Warn(fmt.Sprintf("%s: %d of the costs are rounded to whole numbers from 1 up (%s); --scale 100 would keep more of their precision", file, l.rounded, l.example))
-	}
+	l.warnOfDoubts()
 	slices.SortStableFunc(l.Events, func(a, b Event) int { return cmp.Compare(a.At, b.At) })
 	return l.Topology, nil
+}
+
+// warnOfDoubts names what has a meaning, but may not be what was meant.
+func (l *loader) warnOfDoubts() {
+	if l.rounded > 0 {
+		l.Warn(fmt.Sprintf("%s: %d of the costs are rounded to whole numbers from 1 up (%s); --scale 100 would keep more of their precision", l.file, l.rounded, l.example))
+	}
+	if len(l.costless) > 0 {
+		l.Warn(fmt.Sprintf("%s:%d: this link has no cost, so it costs 1 (%d in all); fill it in if that is wrong", l.file, l.costless[0], len(l.costless)))
+	}
+}
+
+// warnOfNamesakes names two routers that may be one, typed in two ways.
+func (l *loader) warnOfNamesakes() {
+	alike := map[string]*Router{}
+	for _, r := range l.Routers {
+		key := strings.TrimSuffix(strings.ToLower(norm.NFKC.String(r.Name)), ".")
+		if other := alike[key]; other != nil {
+			l.Warn(fmt.Sprintf("%s: %q and %q are taken for two routers; if they are one, spell it one way", l.file, other.Name, r.Name))
+			return
+		}
+		alike[key] = r
+	}
 }
 
 func (l *loader) read(r io.Reader) error {

@@ -14,8 +14,9 @@ import (
 
 // A row is the cells of a line that has any.
 type row struct {
-	line  int
-	cells []string
+	line     int
+	cells    []string
+	unclosed bool // it ends inside quotes
 }
 
 func (r row) cell(i int) string {
@@ -33,6 +34,9 @@ var word = regexp.MustCompile(`"((?:[^"]|"")*)"|#.*|[^\s\pZ]+`)
 
 // numberedName starts a row of CSV whose first router is called something like "#2".
 var numberedName = regexp.MustCompile(`^"?#\d[^\s,;|]*[,;|\t]+[^\s,;|]`)
+
+// failedFormula is what a spreadsheet puts in place of a number, and no comment.
+var failedFormula = regexp.MustCompile(`^#([\p{Lu}/0]+[!?]|N/[AD]|NV)$`)
 
 func splitLine(line string, divider rune) (cells []string) {
 	if strings.HasPrefix(strings.TrimLeft(line, ` 	"`), "#") && !numberedName.MatchString(line) {
@@ -58,7 +62,7 @@ func splitLine(line string, divider rune) (cells []string) {
 	for i := range cells {
 		cells[i] = tidy(cells[i])
 	}
-	if comment := slices.IndexFunc(cells, func(c string) bool { return strings.HasPrefix(c, "#") }); comment > 1 && divider != spaces {
+	if comment := slices.IndexFunc(cells, func(c string) bool { return strings.HasPrefix(c, "#") && !failedFormula.MatchString(c) }); comment > 1 && divider != spaces {
 		cells = cells[:comment]
 	}
 	for len(cells) > 0 && cells[len(cells)-1] == "" {
@@ -75,7 +79,7 @@ func splitRows(text string, divider rune, limit int) (rows []row) {
 			break
 		}
 		if cells := splitLine(strings.TrimSuffix(line, "\n"), divider); len(cells) > 0 && !strings.HasPrefix(line, "sep=") {
-			rows = append(rows, row{n, cells})
+			rows = append(rows, row{n, cells, strings.Count(line, `"`)%2 == 1 && strings.Contains(string(divider)+line, string(divider)+`"`)})
 		}
 	}
 	return rows
@@ -192,6 +196,8 @@ func (l *loader) readRows(text string, isCSV bool) error {
 			switch s := p.statementOf(r); {
 			case divider != spaces && strings.HasPrefix(r.cells[0], "#") && !numbered:
 				err = fmt.Errorf("%.40q could be a router or a comment; put a space after the # of a comment, or rename the router", r.cells[0])
+			case divider != spaces && r.unclosed:
+				err = errors.New("a quoted cell does not end on its line; close the quotes, or take the line break out of the cell")
 			case s == nil && linksPass && !p.repeatsHeader(r):
 				err = p.link(r)
 			case s != nil && s.declares == linksPass:
@@ -205,6 +211,7 @@ func (l *loader) readRows(text string, isCSV bool) error {
 	if len(l.Links) > 2 && columns.names == nil && divider != spaces && len(l.Links[0].Ends[0].Links)+len(l.Links[0].Ends[1].Links) == 2 {
 		l.Warn(fmt.Sprintf("%s:%d: this is read as a link, though no other has its routers; if it is a title or a header, start it with \"# \"", l.file, p.lines[l.Links[0].Ends[0]]))
 	}
+	l.warnOfNamesakes()
 	return p.checkWhole()
 }
 

@@ -90,6 +90,9 @@ func TestRefusals(t *testing.T) {
 		"u v 1,234":                       "f:1: 1,234 could be",
 		"u v\nu":                          `f:2: "u" is no link`,
 		"a,b,5\n#2,a,4":                   `f:2: "#2" could be a router or a comment`,
+		"u,v,2\nv,w,#DIV/0!":              `f:2: "#DIV/0!" is not a number`,
+		"from;to;cost\nv;w;#N/A":          `f:2: "#N/A" is not a number`,
+		"from,to,cost\nu,\"v\nw\",2":      "f:2: a quoted cell does not end on its line",
 		"u u":                             "f:1: a link from u to itself",
 		"u v 1 speed=9":                   `f:1: "speed=9" is no setting`,
 		"u v\n\nprefix w 10.0.0.0/8":      `f:3: unknown router "w"`,
@@ -118,7 +121,10 @@ func TestWarnings(t *testing.T) {
 	for text, want := range map[string]string{
 		"Backbone,2026\na,b,5\nb,c,7": "f:1: this is read as a link, though no other has its routers",
 		`{"nodes":[{"id":1},{"id":2}],"links":[{"source":1,"target":2,"value":9}]}`: "every link costs 1; --cost takes one of: value",
-		"u v 2.5": "--scale",
+		"u v 2.5":                        "--scale",
+		"from,to,cost\nu,v,4\nv,w,\nw,u": "f:3: this link has no cost, so it costs 1 (2 in all)",
+		`{"nodes":[{"id":1},{"id":2}],"links":[{"source":1,"target":2,"cost":9},{"source":2,"target":1,"cost":null}]}`: "this link has no cost",
+		"Bern Basel\nBERN Chur": `"Bern" and "BERN" are taken for two routers`,
 	} {
 		var warnings []string
 		links(text, Options{Warn: func(w string) { warnings = append(warnings, w) }})

@@ -1,0 +1,110 @@
+package analysis
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/routing"
+	"github.com/hopkit/hopkit/layers"
+)
+
+func (s *bgpSource) publish(final bool) {
+	for _, f := range s.all {
+		if final {
+			s.checkRefused(f)
+		}
+	}
+	if s.Changed != nil {
+		for _, name := range slices.Sorted(maps.Keys(s.stale)) {
+			if s.speaksOf[name] == nil { // a simulation's gateways have it from their interior protocol
+				s.tables.update(s.base, s, name, s.table(name), false)
+			}
+		}
+	}
+	clear(s.stale)
+}
+
+// table returns what a speaker has announced to anyone. For a simulation's gateway it
+// returns what that makes of its peers' routes, as it may have no interior protocol to tell.
+func (s *bgpSource) table(name string) *layers.Table {
+	var routes []layers.Route
+	known, inSim := false, false
+	add := func(f *feed, route func(*bgpPath) (layers.Route, bool)) {
+		routes = slices.Grow(routes, len(f.routes))
+		for key, path := range f.routes {
+			if r, ok := route(path); ok && (s.Family == inet.Either || key.is4 == (s.Family == inet.IPv4)) {
+				r.Prefix = key.prefix()
+				routes = append(routes, r)
+			}
+		}
+	}
+	for _, f := range s.all {
+		if f.name != name {
+			continue
+		}
+		if known, inSim = true, f.inSim; !inSim {
+			add(f, func(p *bgpPath) (layers.Route, bool) {
+				return layers.Route{Cost: layers.Distance(p.med), Via: p.nextHop, ASPath: p.ases}, true
+			})
+			continue
+		}
+		add(f, func(p *bgpPath) (layers.Route, bool) { return layers.Route{}, len(p.ases) == 1 })
+		add(f.back, func(p *bgpPath) (layers.Route, bool) {
+			return layers.Route{Via: []string{f.back.name}, ASPath: p.ases}, !slices.Contains(p.ases, f.as)
+		})
+	}
+	if !known && !slices.Contains(s.ended, name) {
+		return nil
+	}
+	return layers.NewTable(distinct(routes, inSim))
+}
+
+// distinct sorts routes, and drops those that are there twice or, if only the best
+// is wanted, that are not.
+func distinct(routes []layers.Route, onlyBest bool) []layers.Route {
+	order := func(a, b *layers.Route) int {
+		if c := a.Compare(b.Destination); c != 0 {
+			return c
+		}
+		return cmp.Or(len(a.ASPath)-len(b.ASPath), slices.Compare(a.ASPath, b.ASPath), slices.Compare(a.Via, b.Via), cmp.Compare(a.Cost, b.Cost))
+	}
+	slices.SortFunc(routes, func(a, b layers.Route) int { return order(&a, &b) })
+	kept := routes[:0]
+	for i := range routes {
+		switch last := len(kept) - 1; {
+		case last >= 0 && onlyBest && kept[last].Destination == routes[i].Destination:
+			kept[last].Consider(&routes[i])
+		case last < 0 || order(&kept[last], &routes[i]) != 0:
+			kept = append(kept, routes[i])
+		}
+	}
+	return kept
+}
+
+func (s *bgpSource) describe(snap *routing.Snapshot) func(string) *layers.Table {
+	var late, gaps []string
+	for _, f := range s.all {
+		if f.opened || f.routes != nil {
+			snap.Routers = append(snap.Routers, f.name)
+			snap.Links = append(snap.Links, routing.Link{From: f.name, To: f.back.name})
+		}
+		if f.inSim {
+			snap.AS[f.name] = f.as
+			continue
+		}
+		if snap.Advertises(f.name); !f.opened {
+			late = append(late, fmt.Sprintf("%s to %s", f.name, f.back.name))
+		}
+		if f.gap {
+			gaps = append(gaps, f.name)
+		}
+	}
+	snap.Routers = append(snap.Routers, s.ended...)
+	note(snap, "BGP: the capture began in mid-session, so it lacks earlier routes from %s; capture while the session opens, or ask for a route refresh", late)
+	note(snap, "BGP: some messages of %s are missing or unreadable, so their routes may be out of date", gaps)
+	note(snap, "BGP: a session of %s ended, which withdrew its routes; --at shows them before that", s.ended)
+	return s.table
+}
