@@ -105,12 +105,8 @@ func TestTheTopologyIsOne(t *testing.T) {
 
 func TestTheComparisonOfRealNetworks(t *testing.T) {
 	t.Parallel()
-	names := []string{"polska.gml", "germany50.json"}
-	if testing.Short() {
-		names = names[:1]
-	}
-	for _, name := range names {
-		out := testenv.Output(t, "pcapdv", "compare", "--failures", "10", filepath.Join(testenv.Samples(t), "topologies/topohub", name))
+	for _, name := range []string{"polska.gml", "germany50.json"} {
+		out := testenv.Output(t, "pcapdv", "compare", "--runs", "1", "--failures", "10", filepath.Join(testenv.Samples(t), "topologies/topohub", name))
 		for _, line := range strings.Split(strings.TrimSpace(out), "\n")[1:] {
 			if row := "| " + name + " | " + regexp.MustCompile("  +").ReplaceAllString(line, " | ") + " |"; !strings.Contains(read(t, "experiments.md"), row) {
 				t.Error("experiments.md lacks", row)

@@ -136,7 +136,9 @@ func (i *Interface) Mute(muted bool) error {
 		to[1] = 0xff
 	}
 	for _, p := range i.Peer().prefixes() {
-		if err := i.Node.netlink.NeighSet(&netlink.Neigh{LinkIndex: i.Index(), State: netlink.NUD_PERMANENT, IP: p.Addr().AsSlice(), HardwareAddr: to}); err != nil {
+		// IPv6 soon forgets the path MTUs that it has learned by way of anything but a router.
+		entry := netlink.Neigh{LinkIndex: i.Index(), State: netlink.NUD_PERMANENT, Flags: netlink.NTF_ROUTER, IP: p.Addr().AsSlice(), HardwareAddr: to}
+		if err := i.Node.netlink.NeighSet(&entry); err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@
 package lab
 
 import (
+	"cmp"
 	"os"
 	"runtime"
 
@@ -31,7 +32,13 @@ func (ns namespace) fd() int { return int(ns.Fd()) }
 // do runs f in the namespace.
 func (ns namespace) do(f func() error) error {
 	return onSpareThread(func() error {
-		if err := unix.Setns(ns.fd(), unix.CLONE_NEWNET); err != nil {
+		// The lab may be closed meanwhile, and Control keeps the descriptor from reuse.
+		var errEnter error
+		file, err := ns.SyscallConn()
+		if err == nil {
+			err = file.Control(func(fd uintptr) { errEnter = unix.Setns(int(fd), unix.CLONE_NEWNET) })
+		}
+		if err = cmp.Or(err, errEnter); err != nil {
 			return os.NewSyscallError("setns", err)
 		}
 		return f()

@@ -59,14 +59,20 @@ func (badRequest) Is(target error) bool { return target == ErrBadRequest }
 
 func send[T any](conn *net.UnixConn, message T, file *os.File) error {
 	data, err := json.Marshal(message)
-	var rights []byte
-	if file != nil {
-		rights = unix.UnixRights(int(file.Fd()))
+	if err != nil {
+		return err
 	}
+	if file == nil {
+		_, err = conn.Write(data)
+		return err
+	}
+	// The lab may be closed meanwhile, and Control keeps the descriptor from reuse.
+	var errSend error
+	raw, err := file.SyscallConn()
 	if err == nil {
-		_, _, err = conn.WriteMsgUnix(data, rights, nil)
+		err = raw.Control(func(fd uintptr) { _, _, errSend = conn.WriteMsgUnix(data, unix.UnixRights(int(fd)), nil) })
 	}
-	return err
+	return cmp.Or(err, errSend)
 }
 
 func receive[T any](conn *net.UnixConn) (message T, file *os.File, err error) {

@@ -211,6 +211,9 @@ func (l *loader) readRows(text string, isCSV bool) error {
 	if len(l.Links) > 2 && columns.names == nil && divider != spaces && len(l.Links[0].Ends[0].Links)+len(l.Links[0].Ends[1].Links) == 2 {
 		l.Warn(fmt.Sprintf("%s:%d: this is read as a link, though no other has its routers; if it is a title or a header, start it with \"# \"", l.file, p.lines[l.Links[0].Ends[0]]))
 	}
+	if i := slices.IndexFunc(l.Routers, func(r *Router) bool { return r.Links == nil }); i >= 0 {
+		l.Warn(fmt.Sprintf("%s:%d: no link has the router %q; check its spelling", l.file, p.lines[l.Routers[i]], l.Routers[i].Name))
+	}
 	l.warnOfNamesakes()
 	return p.checkWhole()
 }

@@ -124,7 +124,8 @@ func TestWarnings(t *testing.T) {
 		"u v 2.5":                        "--scale",
 		"from,to,cost\nu,v,4\nv,w,\nw,u": "f:3: this link has no cost, so it costs 1 (2 in all)",
 		`{"nodes":[{"id":1},{"id":2}],"links":[{"source":1,"target":2,"cost":9},{"source":2,"target":1,"cost":null}]}`: "this link has no cost",
-		"Bern Basel\nBERN Chur": `"Bern" and "BERN" are taken for two routers`,
+		"u v\nrouter q metric=hops": `f:2: no link has the router "q"`,
+		"Bern Basel\nBERN Chur":     `"Bern" and "BERN" are taken for two routers`,
 	} {
 		var warnings []string
 		links(text, Options{Warn: func(w string) { warnings = append(warnings, w) }})
