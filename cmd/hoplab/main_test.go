@@ -187,6 +187,11 @@ prefix c 203.0.113.0/24 2001:db8:e::/48
 		" 3  203.0.113.9 ", "F=1400", " 2  c.lab ", " 3  touch-pwned-x.lab ", "default via", "tunnel6in4\n")
 }
 
+func TestAPathMTUOutlastsTheKernelsSweep(t *testing.T) {
+	newPlace(t, "a b\nb c 1 mtu=1300\n").inLab("--protocol central", `ping -6 -c 1 -s 1400 c || true
+		echo 1 > /proc/sys/net/ipv6/route/flush; ip route get 2001:db8:ffff::3`, " mtu 1300 ")
+}
+
 func TestEventsPlayInRealTime(t *testing.T) {
 	p := newPlace(t, "a b\nb c\na c 5\nat 0 cost a c 9\nat 200ms mute a b\n")
 	p.inLab("--interval 100ms", `until ip route get 198.19.255.3 | grep eth1; do sleep 0.05; done

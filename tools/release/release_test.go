@@ -68,7 +68,7 @@ func checkCommands(t *testing.T, prefix, version string) {
 	for _, name := range commands {
 		wantAll(t, name+" --version", shell(t, prefix, "bin/$1 --version", name), name+" version "+version+"\n")
 	}
-	wantAll(t, "a trace", shell(t, prefix, "bin/gotraceroute -n --fail --pcap - 127.0.0.1 2>/dev/null | bin/pcapdv -"), "port unreachable")
+	wantAll(t, "a trace", shell(t, prefix, "bin/gotraceroute -n --fail --pcap - 127.0.0.1 2>/dev/null | bin/pcapdv -"), "ICMP unreachable (port)")
 	wantAll(t, "a trace in a lab", shell(t, prefix, `printf 'a b\nb c\n' | bin/hoplab run - -- bin/gotraceroute --fail c`), " 1  b.lab", " 2  c.lab")
 }
 
