@@ -96,10 +96,11 @@ func (t *tree) readStamp() error {
 }
 
 func (t *tree) run(cmd *exec.Cmd) string {
-	cmd.Stderr = os.Stderr
+	var complaint strings.Builder
+	cmd.Stderr = &complaint
 	out, err := cmd.Output()
 	if err != nil {
-		t.err = cmp.Or(t.err, fmt.Errorf("%v: %w", cmd, err))
+		t.err = cmp.Or(t.err, fmt.Errorf("%v: %w\n%s", cmd, err, &complaint))
 	}
 	return string(out)
 }
