@@ -70,6 +70,9 @@ func TestAnnotationsAreTraceroutes(t *testing.T) {
 func tshark(t *testing.T, file, filter string, fields ...string) []string {
 	t.Helper()
 	args := []string{"-r", file, "-Y", filter, "-T", "fields", "-o", "udp.check_checksum:true", "-o", "tcp.check_checksum:true"}
+	// Left to itself, tshark now and then takes a probe's random port or payload for
+	// some application's, which it then calls malformed.
+	args = append(args, "-d", "udp.port==33434,data")
 	for _, f := range fields {
 		args = append(args, "-e", f)
 	}
