@@ -11,30 +11,39 @@ import (
 // A State is how a network stands after some of its events.
 type State struct {
 	*Topology
-	Costs   [][2]uint32 // by link
-	down    []bool
-	muted   [][2]bool
-	stopped []bool      // by router
-	family  inet.Family // links that do not carry it count as down
+	Costs    [][2]uint32 // by link
+	down     []bool
+	muted    [][2]bool
+	stopped  []bool      // by router
+	stranded []bool      // by link: it is a tunnel that has lost its IPv4 path
+	family   inet.Family // links that do not carry it count as down
+}
+
+// start returns the state before any event.
+func (t *Topology) start() *State {
+	links := len(t.Links)
+	s := &State{t, make([][2]uint32, links), make([]bool, links), make([][2]bool, links), make([]bool, len(t.Routers)), make([]bool, links), inet.Either}
+	for i, l := range t.Links {
+		s.Costs[i] = l.Cost
+	}
+	return s
 }
 
 // At returns the state after the events up to some time.
 func (t *Topology) At(at time.Duration) *State {
-	s := &State{t, make([][2]uint32, len(t.Links)), make([]bool, len(t.Links)), make([][2]bool, len(t.Links)), make([]bool, len(t.Routers)), inet.Either}
-	for i, l := range t.Links {
-		s.Costs[i] = l.Cost
-	}
+	s := t.start()
 	for _, e := range t.Events {
 		if e.At <= at {
-			s.Apply(e)
+			s.record(e)
 		}
 	}
+	s.strandTunnels()
 	return s
 }
 
 // Over returns a copy of the state, as one IP version sees it.
 func (s *State) Over(f inet.Family) *State {
-	return &State{s.Topology, slices.Clone(s.Costs), slices.Clone(s.down), slices.Clone(s.muted), slices.Clone(s.stopped), f}
+	return &State{s.Topology, slices.Clone(s.Costs), slices.Clone(s.down), slices.Clone(s.muted), slices.Clone(s.stopped), slices.Clone(s.stranded), f}
 }
 
 // Entries returns the prefixes that a router announces.
@@ -49,6 +58,12 @@ func (s *State) Entries(r *Router) (entries []layers.Entry) {
 
 // Apply makes an event happen.
 func (s *State) Apply(e Event) {
+	if s.record(e); e.Action != SetCost {
+		s.strandTunnels()
+	}
+}
+
+func (s *State) record(e Event) {
 	if e.Link == nil {
 		if e.Action == Down || e.Action == Up {
 			s.stopped[e.Router.Index] = e.Action == Down
@@ -69,6 +84,42 @@ func (s *State) Apply(e Event) {
 	}
 }
 
+// strandTunnels notes which tunnels have lost their IPv4 path. One that never had a path
+// in the file is taken to cross a network that the file leaves out.
+func (s *State) strandTunnels() {
+	if !slices.ContainsFunc(s.Links, func(l *Link) bool { return l.Tunnel }) {
+		return
+	}
+	first, now := s.start().ipv4Islands(), s.ipv4Islands()
+	for i, l := range s.Links {
+		a, b := l.Ends[0].Index, l.Ends[1].Index
+		s.stranded[i] = l.Tunnel && first[a] == first[b] && now[a] != now[b]
+	}
+}
+
+// ipv4Islands gives the routers numbers, which are equal where IPv4 links join them.
+func (s *State) ipv4Islands() []int {
+	v4, island := s.Over(inet.IPv4), make([]int, len(s.Routers))
+	for i, start := range s.Routers {
+		for queue := []*Router{start}; len(queue) > 0; queue = queue[1:] {
+			r := queue[0]
+			if island[r.Index] != 0 {
+				continue
+			}
+			island[r.Index] = i + 1
+			for _, l := range r.Links {
+				if v4.Works(l) {
+					queue = append(queue, l.Other(r))
+				}
+			}
+		}
+	}
+	return island
+}
+
+// Muted reports whether an event has silenced a link, in either direction.
+func (s *State) Muted(l *Link) bool { return s.muted[l.Index] != [2]bool{} }
+
 // Running reports whether a router is up.
 func (s *State) Running(r *Router) bool { return !s.stopped[r.Index] }
 
@@ -83,7 +134,7 @@ func (s *State) Cost(l *Link, from *Router) uint32 {
 
 // Passes reports whether what a router sends on a link arrives.
 func (s *State) Passes(l *Link, from *Router) bool {
-	return s.Cost(l, from) != 0 && !s.muted[l.Index][l.End(from)] && l.Loss < 1
+	return s.Cost(l, from) != 0 && !s.muted[l.Index][l.End(from)] && !s.stranded[l.Index] && l.Loss < 1
 }
 
 // Works reports whether a link passes packets both ways.

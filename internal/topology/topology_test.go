@@ -79,6 +79,33 @@ func TestMeanings(t *testing.T) {
 	}
 }
 
+func TestATunnelNeedsAnIPv4Path(t *testing.T) {
+	const line, detour = "a b\nb c\ntunnel a c\n", "a d\nd c"
+	for text, works := range map[string]bool{
+		line:                                        true,
+		line + "at 1 down a b":                      false,
+		line + "at 1 down b":                        false,
+		line + "at 1 oneway b c":                    false,
+		line + "at 1 down b\nat 2 up b":             true,
+		line + detour + "\nat 1 down b":             true,
+		line + detour + " 1 only=ipv6\nat 1 down b": false,
+		"a b\nc d\ntunnel a c\nat 1 down b":         true, // its path is not in the file
+	} {
+		top, err := Read("f", strings.NewReader(text), Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		stepped := top.At(-1)
+		for _, e := range top.Events {
+			stepped.Apply(e)
+		}
+		tunnel := top.Link(top.Router("a"), top.Router("c"))
+		if top.At(MaxTime).Works(tunnel) != works || stepped.Works(tunnel) != works {
+			t.Errorf("%q: want the tunnel to work: %v", text, works)
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                "f: it has no routers",
