@@ -221,8 +221,24 @@ func example(t *testing.T, name string) string {
 
 func TestATunnelHealsWithTheLinksUnderIt(t *testing.T) {
 	labtest.NeedTUN(t)
-	newPlace(t, "host al a only=ipv6\na b 1 only=ipv4 delay=20ms\nb c 1 only=ipv4\nhost bo c only=ipv6\ntunnel a c\n").
-		inLab("", "hoplab cut a b; ping -6 -c 1 -W 0.1 bo || echo lost; hoplab restore a b; ping -6 -c 1 bo", "lost")
+	for _, protocol := range []string{"ls", "dv", "central"} {
+		t.Run(protocol, func(t *testing.T) {
+			newPlace(t, "host al a only=ipv6\na b 1 only=ipv4 delay=20ms\nb c 1 only=ipv4\nhost bo c only=ipv6\ntunnel a c\n").
+				inLab("--interval 500ms --protocol "+protocol, `hoplab cut a b; test -z "$(ip -6 route show 2001:db8:ffff::5)"
+					hoplab restore a c; hoplab restore a b; ping -6 -c 1 bo`)
+		})
+	}
+}
+
+// While word of the cut is on its slow way to a, every table is right again.
+func TestAWaitOutlastsNewsOnItsWay(t *testing.T) {
+	for _, protocol := range []string{"ls", "dv"} {
+		t.Run(protocol, func(t *testing.T) {
+			newPlace(t, "a b 1 delay=400ms\nb c\n").inLab("--protocol "+protocol, `
+				hoplab cut --no-wait b c; sleep 0.1; hoplab restore b c
+				for look in $(seq 50); do ip route get 198.19.255.3; sleep 0.01; done`)
+		})
+	}
 }
 
 func TestARouterIgnoresJunkAndReplays(t *testing.T) {

@@ -43,6 +43,11 @@ func (n *Network) Play(ctx context.Context, announce func(string)) {
 func (n *Network) Apply(e topology.Event) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	for _, r := range n.routers {
+		for _, s := range r.stacks {
+			s.distrustSilentLinks(n.state)
+		}
+	}
 	n.state.Apply(e)
 	n.wanted = [2]*routing.Snapshot{}
 	links, routers := e.Router.Links, []*topology.Router{e.Router}
@@ -73,7 +78,7 @@ func (n *Network) plug(l *topology.Link) error {
 		for _, end := range l.Ends {
 			h, device := n.Node(end).Netlink(), &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: n.at(end).ports[l].index}}
 			set := h.LinkSetDown
-			if n.state.Works(l) {
+			if up && !n.state.Muted(l) {
 				set = h.LinkSetUp
 			}
 			if err := set(device); err != nil {

@@ -113,10 +113,8 @@ func (s *stack) lose(p *port) {
 }
 
 // holds reports whether the kernel has a table's routes and no others. Distance vector
-// has one of the next hops.
+// has one of the next hops. The caller holds the lock.
 func (s *stack) holds(want *layers.Table) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	if s.failed || !s.installAt.IsZero() || len(s.table.Routes()) != len(want.Routes()) {
 		return false
 	}

@@ -8,7 +8,6 @@ import (
 	"os"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
@@ -207,44 +206,4 @@ func (n *Network) tellRouters(routers []*topology.Router) {
 			r.stacks[f].impose(tables.Table(r.Name))
 		}
 	}
-}
-
-// MaxWait is how long [Network.Converge] waits. After slowWait it says what for.
-const MaxWait, slowWait = 2 * time.Minute, 10 * time.Second
-
-// Converge waits until every kernel has the routes that the topology now calls for.
-func (n *Network) Converge(ctx context.Context) error {
-	slow, late := time.After(slowWait), time.After(MaxWait)
-	for {
-		behind := n.lagging()
-		if behind == "" {
-			return nil
-		}
-		select {
-		case <-slow:
-			n.Warn(fmt.Sprintf("%s still lacks some of its routes; waiting up to %v", behind, MaxWait))
-		case <-late:
-			return fmt.Errorf("after %v, %s still lacks some of its routes; do keys differ, or does a link lose too much?", MaxWait, behind)
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(2 * time.Millisecond):
-		}
-	}
-}
-
-// lagging returns a router whose kernel's routes are not yet right, or "".
-func (n *Network) lagging() string {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	for f, family := range inet.Families {
-		if n.wanted[f] == nil {
-			n.wanted[f] = n.state.Over(family).Snapshot().Cached()
-		}
-		for _, r := range n.routers {
-			if !r.stacks[f].holds(n.wanted[f].Table(r.Name)) {
-				return r.Name
-			}
-		}
-	}
-	return ""
 }

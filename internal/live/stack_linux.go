@@ -28,10 +28,12 @@ type stack struct {
 	machine layers.Router // nil while the router is down, and under central control
 	alarm   *time.Timer
 	kernel
+	ledger
 }
 
 func newStack(n *Network, r *router, family int) *stack {
 	s := &stack{router: r, network: n, family: family, port: layers.LSPort, peers: map[string]netip.Addr{}, senders: map[netip.Addr]string{}}
+	s.said, s.heard = map[string]uint64{}, map[string]uint64{}
 	if s.installed = map[layers.Destination][]string{}; n.Protocol == topology.DV {
 		s.port = layers.DVPort
 	}
@@ -67,8 +69,11 @@ func (s *stack) listen(ctx context.Context) error {
 		const longest = 9000 // the greatest MTU
 		for buf := make([]byte, longest); ctx.Err() == nil; {
 			if size, from, err := s.conn.ReadFromUDPAddrPort(buf); err == nil {
-				// What it refuses, it ignores.
-				s.do(func(now time.Time) { _ = s.machine.Receive(now, s.senders[from.Addr().Unmap()], buf[:size]) })
+				sender := s.senders[from.Addr().Unmap()]
+				s.do(func(now time.Time) {
+					s.received(sender, buf[:size])
+					_ = s.machine.Receive(now, sender, buf[:size]) // what it refuses, it ignores
+				})
 			}
 		}
 	}()
@@ -87,6 +92,7 @@ func (s *stack) do(tell func(now time.Time)) {
 	tell(now)
 	step := s.machine.Advance(now)
 	for _, m := range step.Send {
+		s.sent(m)
 		_, _ = s.conn.WriteToUDPAddrPort(m.Data, netip.AddrPortFrom(s.peers[m.To], s.port)) // one that fails is lost, as any may be
 	}
 	// While changes pour in, the kernel gets only some of the tables in between.
