@@ -15,8 +15,8 @@ func TestFailuresAreOneLine(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(1).Path("src", "side")
 	l.Link("src", "r1").Only, l.Link("src", "r1").MTU = inet.IPv4, 1400
+	l.Node("src").NoPingSockets = true
 	src := labtest.Start(t, l).Node("src")
-	labtest.Must(t, src.Sysctl("ipv4/ping_group_range", "1 0"))
 	for _, c := range []struct {
 		args string
 		code int

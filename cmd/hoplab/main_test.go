@@ -187,9 +187,10 @@ prefix c 203.0.113.0/24 2001:db8:e::/48
 		" 3  203.0.113.9 ", "F=1400", " 2  c.lab ", " 3  touch-pwned-x.lab ", "default via", "tunnel6in4\n")
 }
 
+// Any change of a hardware address makes the kernel sweep its IPv6 routes.
 func TestAPathMTUOutlastsTheKernelsSweep(t *testing.T) {
 	newPlace(t, "a b\nb c 1 mtu=1300\n").inLab("--protocol central", `ping -6 -c 1 -s 1400 c || true
-		echo 1 > /proc/sys/net/ipv6/route/flush; ip route get 2001:db8:ffff::3`, " mtu 1300 ")
+		ip link set lo address 02:00:00:00:00:01; ip route get 2001:db8:ffff::3`, " mtu 1300 ")
 }
 
 func TestEventsPlayInRealTime(t *testing.T) {

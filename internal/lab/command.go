@@ -43,6 +43,11 @@ func (n *Node) Start(cmd *exec.Cmd, p Privilege) error {
 		if err := replaceFiles(files); err != nil {
 			return err
 		}
+		if p == Root {
+			if err := ignoreSetgroups(); err != nil {
+				return err
+			}
+		}
 		if err := limitChildren(p); err != nil {
 			return err
 		}

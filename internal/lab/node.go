@@ -21,6 +21,8 @@ type Node struct {
 	// LimitICMP keeps Linux's usual limit on ICMP errors: a burst of six to each
 	// address, and then one a second. Otherwise there is no limit.
 	LimitICMP bool
+	// NoPingSockets keeps Linux's default, under which only raw sockets can send ICMP.
+	NoPingSockets bool
 	// Addresses are more addresses, on the loopback interface. Others reach them
 	// only through routes that the scenario adds.
 	Addresses []netip.Addr
@@ -101,11 +103,11 @@ var (
 		{"ipv4/conf/all/rp_filter", "0"},
 		{"ipv4/conf/default/rp_filter", "0"},
 		{"ipv4/icmp_errors_use_inbound_ifaddr", "1"}, // as hardware routers do
-		{"ipv4/ping_group_range", "0 0"},
 		{"ipv6/conf/default/accept_dad", "0"},
 		{"ipv6/conf/default/addr_gen_mode", "1"}, // link-local addresses are ours to give
 		{"ipv6/conf/default/keep_addr_on_down", "1"},
 	}
+	pingSockets   = setting{"ipv4/ping_group_range", "0 0"}
 	limitedICMP   = []setting{{"ipv4/icmp_ratelimit", "1000"}, {"ipv6/icmp/ratelimit", "1000"}}
 	unlimitedICMP = []setting{{"ipv4/icmp_ratemask", "0"}, {"ipv6/icmp/ratemask", ""}}
 )
@@ -128,12 +130,16 @@ func (n *Node) create() (err error) {
 	if n.LimitICMP {
 		icmp = limitedICMP
 	}
+	settings := slices.Concat(routerSettings, icmp)
+	if !n.NoPingSockets {
+		settings = append(settings, pingSockets)
+	}
 	return n.Do(func() error {
 		if n.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
 			return err
 		}
 		n.lab.hold(closerFunc(func() error { n.netlink.Close(); return nil }))
-		if err := apply(slices.Concat(routerSettings, icmp)); err != nil {
+		if err := apply(settings); err != nil {
 			return err
 		}
 		return n.netlink.LinkSetUp(loopback)
