@@ -5,14 +5,16 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 )
 
 // A Commons is what traces to many targets have learned of the hops that they share.
 // A router that limits its replies cannot answer them all, so its answer to one may
 // stand for the rest. It is safe for concurrent use, and ready as it is.
 type Commons struct {
-	mu   sync.Mutex
-	hops map[commonKey]*commonHop
+	mu      sync.Mutex
+	hops    map[commonKey]*commonHop
+	awaited [256]atomic.Bool // by TTL: a trace has given the others time to report on it
 }
 
 // A commonKey is one hop on the way to a range of addresses.
@@ -78,6 +80,23 @@ func (c *Commons) recall(target netip.Addr, ttl int) (h commonHop, known bool) {
 	return h, false
 }
 
+// awaitOthers rests if a hop is silent of which nothing is known. The traces that got its
+// few answers may not have reported yet. Only the first traces to end need do this.
+func (c *Commons) awaitOthers(p *prober, hops []Hop) {
+	var unknown []int
+	for _, hop := range hops {
+		if _, known := c.recall(p.Target, hop.TTL); !known && !hop.Addr().IsValid() && !c.awaited[hop.TTL].Load() {
+			unknown = append(unknown, hop.TTL)
+		}
+	}
+	if len(unknown) > 0 {
+		p.rest()
+	}
+	for _, ttl := range unknown {
+		c.awaited[ttl].Store(true)
+	}
+}
+
 // Run is [Run] for one of many targets. Where a hop is silent that has answered
 // others, it asks again after a rest. Some trace then gets an answer, which shows that
 // the router is limiting; if it is the only one ever seen there, that answer serves all.
@@ -86,6 +105,7 @@ func (c *Commons) Run(ctx context.Context, net Network, cfg Config) Result {
 	p := prober{Config: cfg, ctx: ctx, net: net, next: ProbeID(r.Probes), last: net.Now()}
 	const rests = 3
 	for rest := 0; r.Stop != StopInterrupted && r.Stop != StopError && p.err == nil; rest++ {
+		c.awaitOthers(&p, r.Hops)
 		var probes []Probe
 		for i, hop := range r.Hops {
 			h, known := c.recall(cfg.Target, hop.TTL)
