@@ -100,7 +100,7 @@ func (l *loader) chooseDivider(text string, isCSV bool) (best rune) {
 			switch _, isHeader := l.header(r, divider); {
 			case isHeader:
 				score += sampleRows
-			case len(r.cells) < 2 || divider == spaces && strings.ContainsAny(r.cells[0][len(r.cells[0])-1:], ",;|"):
+			case len(r.cells) < 2 || divider == spaces && strings.TrimRight(r.cells[0], ",;|") != r.cells[0]:
 			case statements[r.cells[0]] != nil, numberForm.MatchString(r.cell(2)):
 				score += 2
 			case len(r.cells) == 2 || divider == spaces && strings.Contains(r.cells[2], "="):
