@@ -38,7 +38,8 @@ func TestInstalls(t *testing.T) {
 	paths := strings.Split(shell(t, work, "cd source; go -C tools run ./release"), "\n")
 
 	t.Run("clone", func(t *testing.T) {
-		shell(t, work, "export GOBIN=$PWD/clone/bin; cd source; go install ./cmd/...")
+		// Go stamps the version by default, but "go env -w" may have turned that off.
+		shell(t, work, "export GOBIN=$PWD/clone/bin; cd source; go install -buildvcs=true ./cmd/...")
 		checkCommands(t, filepath.Join(work, "clone"), version)
 	})
 	t.Run("git URL", func(t *testing.T) {
