@@ -111,14 +111,18 @@ func (d *domain) table(router string) *layers.Table {
 	border := slices.ContainsFunc(all, standpoint.border)
 	for _, p := range all { // 16.2
 		if !border || p.backbone() {
-			routes = merge(routes, p.appendRoutes(nil, p.summaries, layers.RouteInterArea))
+			afar := p.appendRoutes(nil, p.summaries, layers.RouteInterArea)
+			routes = merge(routes, slices.DeleteFunc(afar, func(r layers.Route) bool { return r.Router == router }))
 		}
 	}
 	if border && all[0].backbone() {
 		routes = crossTransitAreas(routes, all)
 	}
-	routes = slices.DeleteFunc(routes, func(r layers.Route) bool { return r.Router == router || r.Cost == layers.Unreachable })
-	return layers.NewTable(merge(routes, d.externalRoutes(all, layers.NewTable(routes))))
+	internal := layers.NewTable(routes)
+	if external := d.externalRoutes(all, internal); len(external) > 0 {
+		return layers.NewTable(merge(routes, external))
+	}
+	return internal
 }
 
 func (p *standpoint) routesToRouters() []layers.Route {
@@ -134,16 +138,26 @@ func (p *standpoint) routesToRouters() []layers.Route {
 // appendRoutes appends the best route to each destination of a list.
 func (p *standpoint) appendRoutes(routes []layers.Route, list []attachment, kind layers.RouteKind) []layers.Route {
 	for i := 0; i < len(list); {
-		best, own := layers.Route{Cost: layers.Unreachable}, false
+		// A route is large, so it is made in its place, and a second one only for a tie.
+		routes = append(routes, layers.Route{})
+		best, own := &routes[len(routes)-1], false
+		best.Destination, best.Cost, best.Kind = list[i].Destination, layers.Unreachable, kind
 		for first := i; i < len(list) && (i == first || list[i].repeat); i++ {
 			at := &list[i]
-			r := layers.Route{Destination: at.Destination, Cost: layers.MetricSum.Extend(p.paths.Distance[at.node], at.cost), Via: p.paths.Via(at.node), Kind: kind}
-			best.Consider(&r)
+			switch cost := layers.MetricSum.Extend(p.paths.Distance[at.node], at.cost); {
+			case cost < best.Cost:
+				best.Cost, best.Via = cost, p.paths.Via(at.node)
+			case cost == best.Cost:
+				best.Consider(&layers.Route{Destination: at.Destination, Cost: cost, Via: p.paths.Via(at.node), Kind: kind})
+			}
 			own = own || at.node == p.self
 		}
+		reached := best.Cost <= p.bound && best.Cost != layers.Unreachable
+		attached := own && kind == layers.RouteIntraArea && len(best.Via) == 0
 		// What a router summarises itself, it reaches through another area.
-		if best.Cost <= p.bound && best.Cost != layers.Unreachable && !(own && kind == layers.RouteInterArea) || own && kind == layers.RouteIntraArea && len(best.Via) == 0 {
-			routes = append(routes, best)
+		summarised := own && kind == layers.RouteInterArea
+		if summarised || !reached && !attached {
+			routes = routes[:len(routes)-1]
 		}
 	}
 	return routes
