@@ -39,7 +39,7 @@ func TestInstalls(t *testing.T) {
 
 	t.Run("clone", func(t *testing.T) {
 		// Go stamps the version by default, but "go env -w" may have turned that off.
-		shell(t, work, "export GOBIN=$PWD/clone/bin; cd source; go install -buildvcs=true ./cmd/...")
+		shell(t, work, `export GOBIN=$PWD/clone/bin GOFLAGS="$(go env GOFLAGS) -buildvcs=true"; cd source; go install ./cmd/...`)
 		checkCommands(t, filepath.Join(work, "clone"), version)
 	})
 	t.Run("git URL", func(t *testing.T) {
