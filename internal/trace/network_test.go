@@ -51,6 +51,8 @@ type path struct {
 	loopTo     int  // if set, the last router sends probes back to this hop
 	privileged bool // quoted TTLs can be seen
 	random     *rand.Rand
+	// Replies that are due between these two moments all come at the second.
+	stallFrom, stallTo time.Time
 
 	now     time.Time
 	pending []Reply
@@ -97,6 +99,9 @@ func (p *path) Send(probe Probe) (time.Time, error) {
 	}
 	for range 1 + at.copies {
 		r.At = r.At.Add(time.Duration(p.random.Int64N(int64(at.jitter) + 1)))
+		if r.At.After(p.stallFrom) {
+			r.At = later(r.At, p.stallTo)
+		}
 		p.pending = append(p.pending, r)
 	}
 	slices.SortStableFunc(p.pending, func(a, b Reply) int { return a.At.Compare(b.At) })

@@ -29,10 +29,10 @@ type sweeps struct {
 
 // progress is what sweeps are meant to change. It can change only so often, so
 // they come to an end.
-type progress struct{ farthest, end, missing, strays, placed, overheard int }
+type progress struct{ farthest, end, missing, strays, placed, echoes, overheard int }
 
 func (t *tracer) progress() progress {
-	p := progress{farthest: t.farthest, end: t.end, strays: len(t.strays.placed), placed: t.strays.claimed, overheard: t.overheard}
+	p := progress{farthest: t.farthest, end: t.end, strays: len(t.strays.heard), placed: t.strays.claimed, echoes: t.strays.echoes, overheard: t.overheard}
 	if t.end != 0 {
 		p.missing = t.missing(t.end)
 	}
@@ -77,9 +77,10 @@ func (t *tracer) endCertain() bool {
 }
 
 // quickSweepNext reports whether the next sweep needs no rest. Into plain
-// silence there is no quick one: a whole look-ahead is not lost by chance.
+// silence there is no quick one: a whole look-ahead is not lost by chance. Nor is
+// there while anonymous replies may be on their way.
 func (t *tracer) quickSweepNext() bool {
-	return t.sweeps == sweeps{} && (t.end != 0 || t.straysAbout())
+	return t.sweeps == sweeps{} && (t.end != 0 || t.straysAbout()) && !t.straysOwed()
 }
 
 func (t *tracer) sweepDue() bool {

@@ -3,6 +3,7 @@ package trace
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"testing"
@@ -48,7 +49,7 @@ func TestScenarios(t *testing.T) {
 		{"one short quote", 5, set(anonymous, 3), "1 2 3 4 5: arrived", 300 * ms, 72},
 		{"only short quotes", 4, set(anonymous, 1, 2, 3, 4), "1 2 3 4: arrived", 500 * ms, 72},
 		{"short quotes from behind a NAT", 4, func(p *path) { set(anonymous, 2, 3)(p); p.hop(3).alias = 2 }, "1 2 2 4: arrived", 500 * ms, 72},
-		{"an open port behind silence", 4, func(p *path) { set(silent, 2, 3)(p); *p.hop(4) = router{link: 800 * ms, anonymous: true, serves: true} }, "1 *** *** 4: arrived", 10000 * ms, 100},
+		{"an open port behind silence", 4, func(p *path) { set(silent, 2, 3)(p); *p.hop(4) = router{link: 800 * ms, anonymous: true, serves: true} }, "1 *** *** 4: arrived", 12000 * ms, 100},
 		{"a loop", 4, func(p *path) { p.loopTo = 3 }, "1 2 3 4 3 4: loop", 50 * ms, 72},
 	} {
 		for _, privileged := range []bool{false, true} {
@@ -181,6 +182,38 @@ func TestAnonymousRepliesFindTheirHops(t *testing.T) {
 			t.Fatalf("got %v", got)
 		}
 	})
+}
+
+// Loss makes a roll call doubt some replies, but never give the target up.
+func TestLossyAnonymousPathsArrive(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 1000 {
+		p := newPath(2+random.IntN(14), ms)
+		for i := range p.routers {
+			r := &p.routers[i]
+			r.anonymous, r.silent = random.IntN(3) == 0, random.IntN(10) == 0 && i < len(p.routers)-1
+			r.link, r.loss, r.limited = r.link+time.Duration(random.IntN(5))*ms, 0.1, true
+		}
+		if got := p.trace(); !got.Reached || len(got.Hops) != len(p.routers) {
+			t.Errorf("got %v, want an arrival at hop %d", got, len(p.routers))
+		}
+	}
+}
+
+// A queue that holds replies up for a while must not hand them to later probes.
+func TestStalledAnonymousRepliesAreNotMisplaced(t *testing.T) {
+	for from := time.Duration(0); from < 150*ms; from += max(from/8, 20*time.Microsecond) {
+		for _, length := range []time.Duration{55 * ms, 120 * ms, 400 * ms, 900 * ms} {
+			p := newPath(4, ms)
+			for i := range p.routers {
+				p.routers[i].anonymous = true
+			}
+			p.stallFrom, p.stallTo = p.now.Add(from), p.now.Add(from+length)
+			if got, want := p.trace().String(), "1 2 3 4: arrived"; got != want {
+				t.Errorf("stalled at %v for %v: got %s, want %s", from, length, got, want)
+			}
+		}
+	}
 }
 
 // Whatever is lost, late or repeated, a trace ends, and shows no router at another's hop.
