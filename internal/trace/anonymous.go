@@ -57,6 +57,9 @@ func (t *tracer) straysAbout() bool {
 // which a roll call would take for its own answers. A router owes a row's worth. The
 // end of the path answers every probe that gets that far.
 func (t *tracer) straysOwed() bool {
+	if len(t.strays.heard) == 0 {
+		return false
+	}
 	replies, total, final := map[voice]int{}, 0, false
 	for _, a := range t.attempts {
 		if a.answered() && !a.anonymous {

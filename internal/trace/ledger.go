@@ -96,7 +96,7 @@ func (l *ledger) answers(ttl int) (found []*attempt) {
 	}
 	final := found[slices.IndexFunc(found, func(a *attempt) bool { return a.answer.Final() })].answer
 	for _, a := range l.attempts {
-		if a.TTL > ttl && a.answer.Kind == final.Kind && a.answer.From == final.From {
+		if a.TTL > ttl && voiceOf(a.answer.Reply) == voiceOf(final.Reply) {
 			found = append(found, a)
 		}
 	}
