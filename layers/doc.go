@@ -39,6 +39,7 @@
 //	wire_reader.go         reading fields
 //	wire_append.go         writing fields
 //	wire_address.go        addresses and prefixes
+//	wire_fletcher.go       the Fletcher checksum          RFC 905
 //	wire_checksum.go       the Internet checksum          RFC 1071
 //
 // The link files have what lies below IP. Ethernet is left to gopacket.
@@ -49,6 +50,7 @@
 //	link_frame_relay.go    Frame Relay                    RFC 2427
 //	link_mpls.go           MPLS                           RFC 3032
 //	link_nflog.go          Linux firewall logs
+//	link_osi.go            the way from a link to IS-IS   RFC 1377
 //	link_ppp.go            PPP and PPPoE                  RFC 1661, 2516
 //	link_radiotap.go       what a Wi-Fi driver adds
 //	link_sll.go            Linux cooked captures
@@ -99,14 +101,19 @@
 //	tunnel_l2tp.go         L2TP, version 2                RFC 2661
 //	tunnel_teredo.go       Teredo                         RFC 4380
 //
-// The rip, ospf and bgp files have those protocols' messages, but do not run them:
+// The rip, ospf, isis and bgp files have those protocols' messages, but do not run them:
 //
 //	rip.go                 RIP, versions 1 and 2          RFC 1058, 2453, 4822
 //	rip_ng.go              RIPng                          RFC 2080
 //	ospf.go                header, checksum and trailers  RFC 2328, 5340, 5613, 7166
 //	ospf_body.go           the five types of packet       RFC 2328, 5340
-//	ospf_lsa.go            an LSA's header and checksum   RFC 2328, 5340, 905
+//	ospf_lsa.go            an LSA's header and checksum   RFC 2328, 5340
 //	ospf_lsa_body.go       what each kind of LSA says     RFC 2328, 5340, 3101
+//	isis.go                the nine types of PDU          ISO 10589
+//	isis_id.go             system, node and LSP IDs       ISO 10589
+//	isis_tlv.go            what the TLVs say              RFC 1195, 5120, 5301 to 5310
+//	isis_tlv_read.go       reading them
+//	isis_tlv_write.go      writing them
 //	bgp.go                 the message                    RFC 4271, 2918, 8654
 //	bgp_open.go            opens and capabilities         RFC 5492, 6793, 9072
 //	bgp_update.go          updates and their prefixes     RFC 4271, 7911

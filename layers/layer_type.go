@@ -24,6 +24,7 @@ var (
 	LayerTypeTeredo         = register[Teredo](1713, "Teredo")
 	LayerTypeL2TP           = register[L2TP](1714, "L2TP")
 	LayerTypePIM            = register[PIM](1715, "PIM")
+	LayerTypeISIS           = register[ISIS](1716, "ISIS")
 	LayerTypeDCCP           = register[DCCP](1733, "DCCP")
 )
 

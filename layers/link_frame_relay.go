@@ -30,13 +30,14 @@ const (
 	pidEthernet        = 7
 )
 
-// An NLPID, or network layer protocol ID, names the protocol in a Frame Relay frame
-// (ISO/IEC TR 9577).
+// An NLPID, or network layer protocol ID, names the protocol in a Frame Relay frame or an
+// OSI packet (ISO/IEC TR 9577).
 type NLPID uint8
 
-// The NLPIDs of RFC 2427, 2590 and 1973.
+// The NLPIDs of RFC 2427, 2590 and 1973, and of ISO 10589.
 const (
 	NLPIDSNAP NLPID = 0x80
+	NLPIDISIS NLPID = 0x83
 	NLPIDIPv6 NLPID = 0x8e
 	NLPIDIPv4 NLPID = 0xcc
 	NLPIDPPP  NLPID = 0xcf

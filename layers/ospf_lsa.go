@@ -117,48 +117,20 @@ func (l *LSA) appendHeader(b []byte) []byte {
 	return appendUint16s(b, l.Checksum, l.Length)
 }
 
-// fletcherModulus is what the sums of the Fletcher checksum are reduced by.
-const fletcherModulus = 255
-
-// fletcherSums returns the sums C0 and C1 of RFC 905, annex B. They cover the whole LSA
-// except its age, which changes during flooding (RFC 2328, section 12.1.7).
-func (l *LSA) fletcherSums() (c0, c1 int) {
+// sums returns the Fletcher sums of the whole LSA except its age, which changes during
+// flooding (RFC 2328, section 12.1.7).
+func (l *LSA) sums() fletcherSums {
 	var buffer [lsaHeaderLen]byte
 	header := l.appendHeader(buffer[:0])
-	var sum0, sum1 uint64
-	for _, part := range [...][]byte{header[lsaAgeLen:], l.Body} {
-		for _, octet := range part {
-			sum0 += uint64(octet)
-			sum1 += sum0
-		}
-	}
-	return int(sum0 % fletcherModulus), int(sum1 % fletcherModulus)
+	return sumFletcher(header[lsaAgeLen:], l.Body)
 }
 
 // Intact reports whether the checksum of a whole LSA is right.
-func (l *LSA) Intact() bool {
-	c0, c1 := l.fletcherSums()
-	return c0 == 0 && c1 == 0
-}
+func (l *LSA) Intact() bool { return l.sums().intact() }
 
-// computeChecksum sets the checksum's two bytes, which RFC 905 calls X and Y, to the values
-// that make both sums zero.
 func (l *LSA) computeChecksum() {
 	l.Checksum = 0
-	c0, c1 := l.fletcherSums()
-	bytesAfterX := lsaHeaderLen + len(l.Body) - lsaChecksumOffset - 1
-	x := fletcherByte(bytesAfterX*c0 - c1)
-	y := fletcherByte(-c0 - x)
-	l.Checksum = uint16(x<<8 | y)
-}
-
-// fletcherByte reduces n modulo 255 to a value from 1 to 255. A checksum's bytes are never zero.
-func fletcherByte(n int) int {
-	n %= fletcherModulus
-	if n <= 0 {
-		n += fletcherModulus
-	}
-	return n
+	l.Checksum = l.sums().checksum(lsaHeaderLen + len(l.Body) - lsaChecksumOffset)
 }
 
 func (l *LSA) fixLengthAndChecksum(opts gopacket.SerializeOptions) {

@@ -61,3 +61,8 @@ func bitsIf[T ~uint8 | ~uint16 | ~uint32](set bool, bits T) T {
 	}
 	return 0
 }
+
+// appendLengthPrefixed appends a length of one byte, and then field.
+func appendLengthPrefixed(b, field []byte) []byte {
+	return append(append(b, byte(len(field))), field...)
+}

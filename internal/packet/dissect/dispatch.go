@@ -171,6 +171,14 @@ func nextByEtherType(etherType gp.EthernetType, payload []byte) (Protocol, []byt
 	return next, payload, nil
 }
 
+// nextOSI hands on a packet of one of OSI's protocols, which its first byte names.
+func nextOSI(packet []byte) (Protocol, []byte, error) {
+	if len(packet) > 0 && layers.NLPID(packet[0]) == layers.NLPIDISIS {
+		return ISIS, packet, nil
+	}
+	return none, nil, nil
+}
+
 // IP protocol numbers that package layers does not name.
 const (
 	ipProtocolEtherIP  = 97  // RFC 3378

@@ -17,6 +17,7 @@ type llc struct {
 const (
 	sapIP   = 0x06
 	sapSNAP = 0xaa
+	sapOSI  = 0xfe
 )
 
 // The organization in a SNAP header says how to read the protocol number after it.
@@ -33,6 +34,9 @@ func (l *llc) decode(d *Dissector, data []byte) (Protocol, []byte, error) {
 	l.hasSNAP = l.DSAP == sapSNAP && l.SSAP == sapSNAP
 	if l.DSAP == sapIP {
 		return IPv4, l.Payload, nil
+	}
+	if l.DSAP == sapOSI {
+		return nextOSI(l.Payload)
 	}
 	if l.hasSNAP {
 		if err := l.snap.DecodeFromBytes(l.Payload, d); err != nil {

@@ -79,6 +79,7 @@ const (
 	RIP
 	RIPng
 	OSPF
+	ISIS
 	BGP
 	protocolCount
 )
@@ -180,6 +181,7 @@ var protocols = [protocolCount]registration{
 	RIP:                register("rip", "RIP", roleHeader, ripFields),
 	RIPng:              register("ripng", "RIPng", roleHeader, ripngFields),
 	OSPF:               register("ospf", "OSPF", roleHeader, ospfFields),
+	ISIS:               register("isis", "IS-IS", roleHeader, isisFields),
 	BGP:                register("bgp", "BGP", roleMessage, bgpFields),
 }
 

@@ -69,6 +69,8 @@ func (l *Layer) Message() (message gopacket.Layer, whole bool) {
 		return &decoded.RIPng, decoded.err == nil
 	case *ospf:
 		return &decoded.OSPF, decoded.err == nil
+	case *isis:
+		return &decoded.ISIS, decoded.err == nil
 	case *bgp:
 		return &decoded.BGP, decoded.err == nil
 	}
