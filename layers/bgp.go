@@ -34,20 +34,34 @@ const (
 // A BGPFamily says what kind of routes are meant, such as IPv6 unicast (RFC 4760).
 type BGPFamily struct {
 	AFI  uint16 // the address family: 1 for IPv4, 2 for IPv6
-	SAFI uint8  // the subsequent address family: 1 for unicast, 2 for multicast
+	SAFI uint8  // the subsequent address family: 1 for unicast, 2 for multicast, 4 for labelled unicast, 128 for VPN
 }
 
 const (
 	safiUnicast   = 1
 	safiMulticast = 2
+	safiLabelled  = 4
+	safiVPN       = 128
 )
 
 var bgpIPv4Unicast = BGPFamily{AFI: afiIPv4, SAFI: safiUnicast}
 
 // hasPlainPrefixes reports whether the family's routes are IP prefixes and nothing more.
 func (f BGPFamily) hasPlainPrefixes() bool {
-	isIP := f.AFI == afiIPv4 || f.AFI == afiIPv6
-	return isIP && (f.SAFI == safiUnicast || f.SAFI == safiMulticast)
+	return f.isIP() && (f.SAFI == safiUnicast || f.SAFI == safiMulticast)
+}
+
+// hasLabels reports whether the family's routes are IP prefixes with MPLS labels.
+func (f BGPFamily) hasLabels() bool { return f.isIP() && (f.SAFI == safiLabelled || f.SAFI == safiVPN) }
+
+func (f BGPFamily) isIP() bool { return f.AFI == afiIPv4 || f.AFI == afiIPv6 }
+
+// addrLen returns the length of an address, in a family for which isIP is true.
+func (f BGPFamily) addrLen() int {
+	if f.AFI == afiIPv6 {
+		return ipv6AddrLen
+	}
+	return ipv4AddrLen
 }
 
 func readBGPFamily(r *reader) BGPFamily { return BGPFamily{AFI: r.uint16(), SAFI: r.uint8()} }

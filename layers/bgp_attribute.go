@@ -14,20 +14,21 @@ type BGPAttribute struct {
 
 // The types of the common attributes.
 const (
-	BGPAttrOrigin         = 1
-	BGPAttrASPath         = 2
-	BGPAttrNextHop        = 3
-	BGPAttrMED            = 4
-	BGPAttrLocalPref      = 5
-	BGPAttrAggregator     = 7
-	BGPAttrCommunities    = 8
-	BGPAttrOriginator     = 9
-	BGPAttrClusterList    = 10
-	BGPAttrReach          = 14
-	BGPAttrUnreach        = 15
-	BGPAttrAS4Path        = 17
-	BGPAttrAS4Aggregator  = 18
-	BGPAttrLargeCommunity = 32
+	BGPAttrOrigin            = 1
+	BGPAttrASPath            = 2
+	BGPAttrNextHop           = 3
+	BGPAttrMED               = 4
+	BGPAttrLocalPref         = 5
+	BGPAttrAggregator        = 7
+	BGPAttrCommunities       = 8
+	BGPAttrOriginator        = 9
+	BGPAttrClusterList       = 10
+	BGPAttrReach             = 14
+	BGPAttrUnreach           = 15
+	BGPAttrExtendedCommunity = 16
+	BGPAttrAS4Path           = 17
+	BGPAttrAS4Aggregator     = 18
+	BGPAttrLargeCommunity    = 32
 )
 
 // bgpExtendedLength is the flag of an attribute whose length takes two bytes.
@@ -61,6 +62,8 @@ func (a *BGPAttribute) hasValidLength() bool {
 		return length == 8
 	case BGPAttrCommunities, BGPAttrClusterList:
 		return length%4 == 0
+	case BGPAttrExtendedCommunity:
+		return length%8 == 0
 	case BGPAttrLargeCommunity:
 		return length%12 == 0
 	}
@@ -144,7 +147,9 @@ type BGPRoutes struct {
 	Family   BGPFamily
 	NextHops []netip.Addr // the next hop, and in IPv6 perhaps a link-local next hop after it
 	Prefixes []BGPPrefix  // the routes, if the family is IPv4 or IPv6, unicast or multicast
-	Other    []byte       // the undecoded routes of any other family
+	Other    []byte       // the bytes of the routes of any other family
+	// Labelled are the routes in Other, if the family is IPv4 or IPv6, labelled unicast or VPN.
+	Labelled []BGPLabelledPrefix
 }
 
 // Routes reads a [BGPAttrReach] or a [BGPAttrUnreach].
@@ -159,13 +164,21 @@ func (a *BGPAttribute) Routes(session *BGPSession) (routes BGPRoutes, err error)
 	if r.short() {
 		return routes, malformed("BGP update", "attribute %d ends within its next hop", a.Type)
 	}
-	routes.NextHops = decodeBGPNextHops(nextHops)
-
-	if !routes.Family.hasPlainPrefixes() {
-		routes.Other = r.rest()
-		return routes, nil
+	if routes.Family.SAFI == safiVPN {
+		routes.NextHops = decodeVPNNextHops(nextHops)
 	}
-	routes.Prefixes, err = session.readPrefixes(nil, r.rest(), routes.Family)
+	if routes.NextHops == nil {
+		routes.NextHops = decodeBGPNextHops(nextHops)
+	}
+
+	if routes.Family.hasPlainPrefixes() {
+		routes.Prefixes, err = session.readPrefixes(nil, r.rest(), routes.Family)
+		return routes, err
+	}
+	routes.Other = r.rest()
+	if routes.Family.hasLabels() {
+		routes.Labelled, err = session.readLabelledPrefixes(routes.Other, routes.Family, a.Type == BGPAttrUnreach)
+	}
 	return routes, err
 }
 

@@ -21,45 +21,47 @@ func (m *BGP) readUpdate(r *reader) error {
 	attributes := r.bytes(int(r.uint16()))
 	announced := r.rest()
 
-	var withdrawnErr, announcedErr error
+	var withdrawnErr, attributesErr, announcedErr error
 	m.Withdrawn, withdrawnErr = m.Session.readPrefixes(m.Withdrawn, withdrawn, bgpIPv4Unicast)
-	attributesErr := m.readAttributes(attributes)
+	m.Attributes, attributesErr = DecodeBGPAttributes(m.Attributes, attributes)
 	m.Announced, announcedErr = m.Session.readPrefixes(m.Announced, announced, bgpIPv4Unicast)
 	return cmp.Or(withdrawnErr, attributesErr, announcedErr) // the first error that is not nil
 }
 
-func (m *BGP) readAttributes(data []byte) error {
+// DecodeBGPAttributes appends to list the path attributes in data, as an update or a table
+// dump holds them. Their values are slices of data. After an error, the list has those before it.
+func DecodeBGPAttributes(list []BGPAttribute, data []byte) ([]BGPAttribute, error) {
 	r := reader{data: data}
 	for r.remaining() > 0 {
 		attribute := BGPAttribute{Flags: r.uint8(), Type: r.uint8()}
 		attribute.Value = readBGPValue(&r, attribute.Flags&bgpExtendedLength != 0)
 		if r.short() {
-			return malformed("BGP update", "attribute %d runs past the end of the attributes", attribute.Type)
+			return list, malformed("BGP update", "attribute %d runs past the end of the attributes", attribute.Type)
 		}
-		m.Attributes = append(m.Attributes, attribute)
+		list = append(list, attribute)
 	}
-	return nil
+	return list, nil
+}
+
+// expectsPathIDs reports whether the routes in data are likely to have path IDs.
+//
+// Only the opens say whether each route has a path ID before it. If the capture lacks
+// them, both encodings are tried, the likelier one first. Path IDs are usually small, so
+// two leading zeros suggest a path ID: read as prefixes, they would be the default route twice.
+func (s *BGPSession) expectsPathIDs(data []byte, family BGPFamily) bool {
+	const pathIDLen = 4
+	if !s.Known && len(data) > pathIDLen && data[0] == 0 && data[1] == 0 {
+		return true
+	}
+	return slices.Contains(s.AddPath, family)
 }
 
 // readPrefixes appends the prefixes in data to list.
-//
-// Only the opens say whether each prefix has a path ID before it. If the capture lacks
-// them, both encodings are tried, the likelier one first. Path IDs are usually small, so
-// two leading zeros suggest a path ID: read as prefixes, they would be the default route twice.
 func (s *BGPSession) readPrefixes(list []BGPPrefix, data []byte, family BGPFamily) ([]BGPPrefix, error) {
-	const pathIDLen = 4
-	addrLen := ipv4AddrLen
-	if family.AFI == afiIPv6 {
-		addrLen = ipv6AddrLen
-	}
-	hasPathIDs := slices.Contains(s.AddPath, family)
-	if !s.Known && len(data) > pathIDLen && data[0] == 0 && data[1] == 0 {
-		hasPathIDs = true
-	}
-
-	list, fits := tryBGPPrefixes(list, data, addrLen, hasPathIDs)
+	hasPathIDs := s.expectsPathIDs(data, family)
+	list, fits := tryBGPPrefixes(list, data, family.addrLen(), hasPathIDs)
 	if !fits && !s.Known {
-		list, fits = tryBGPPrefixes(list, data, addrLen, !hasPathIDs)
+		list, fits = tryBGPPrefixes(list, data, family.addrLen(), !hasPathIDs)
 	}
 	if !fits {
 		return list, malformed("BGP update", "its prefixes do not fit their lengths")
