@@ -36,8 +36,9 @@ func (l *loader) addRouter(name string) (*Router, error) {
 	case len(l.Routers) == MaxRouters:
 		return nil, fmt.Errorf("more routers than the limit of %d", MaxRouters)
 	}
+	l.Topology.file = l.file
 	// The name is copied so that it does not keep the whole file in memory.
-	router := &Router{Name: strings.Clone(name), Index: len(l.Routers)}
+	router := &Router{Name: strings.Clone(name), Index: len(l.Routers), Line: l.line}
 	l.byName[router.Name] = router
 	l.Routers = append(l.Routers, router)
 	return router, nil
@@ -68,6 +69,7 @@ func (l *loader) addLink(a, b *Router, forward, reverse uint32) (*Link, error) {
 			return nil, fmt.Errorf("more links than the limit of %d", MaxLinks)
 		}
 		link = &Link{Ends: [2]*Router{a, b}, Index: len(l.Links), Cost: [2]uint32{math.MaxUint32, math.MaxUint32}}
+		link.Line = l.line
 		l.byEnds[link.Ends] = link
 		l.Links = append(l.Links, link)
 		a.Links = append(a.Links, link)
@@ -84,6 +86,16 @@ func (l *loader) addLink(a, b *Router, forward, reverse uint32) (*Link, error) {
 	} else if link.costOrigin[far] == costMirrored {
 		link.Cost[far] = link.Cost[near]
 	}
+	return link, nil
+}
+
+// addAttachment puts a member on a LAN, which is a router with LAN set.
+func (l *loader) addAttachment(member, lan *Router, cost uint32) (*Link, error) {
+	link, err := l.addLink(member, lan, cost, noReverseCost)
+	if err != nil {
+		return nil, err
+	}
+	link.Cost[1] = 0
 	return link, nil
 }
 

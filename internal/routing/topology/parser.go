@@ -12,57 +12,102 @@ import (
 // A parser gives rows their meaning.
 type parser struct {
 	*loader
-	delimiter     rune
-	columns       columns
-	groupingMarks string          // the characters that may separate thousands; see parseNumber
-	firstLine     map[*Router]int // the line on which each router was first named
+	delimiter      rune
+	columns        columns
+	groupingMarks  string       // the characters that may separate thousands; see parseNumber
+	ignoredColumns map[int]bool // see findIgnoredColumns
+	keywords       keywordRule
+	words          map[int][]word // the words of each line that has quotes, in a file that declares its format
+
+	firstLine map[*Router]int // the line on which each router was first named
+
+	// The remaining fields hold what can be checked or applied only once more of the file is known.
+
+	lanSettings     map[*Router]*LinkSettings
+	gatewayNames    map[*Router]string  // by host
+	firstRouters    map[*Router]*Router // by LAN; see firstRouterOn
+	statedRelations []statedRelation
 }
 
-// loadRows reads a file in the text format or in CSV.
-func (l *loader) loadRows(text string, isCSV bool) error {
+func (l *loader) newParser(delimiter rune, keywords keywordRule) *parser {
 	p := &parser{
 		loader:        l,
-		delimiter:     l.chooseDelimiter(text, isCSV),
+		delimiter:     delimiter,
+		columns:       defaultColumns,
 		groupingMarks: ",",
+		keywords:      keywords,
 		firstLine:     map[*Router]int{},
+		lanSettings:   map[*Router]*LinkSettings{},
+		gatewayNames:  map[*Router]string{},
+		firstRouters:  map[*Router]*Router{},
 	}
 	if p.delimiter == ';' {
 		// Spreadsheets use semicolons in countries with a decimal comma, where a point groups thousands.
 		p.groupingMarks = ",."
 	}
+	return p
+}
 
+// loadRows reads a file in the text format or in CSV.
+func (l *loader) loadRows(text string, isCSV bool) error {
+	if declaresFormat(text) {
+		return l.newParser(whitespace, alwaysKeywords).parseDeclaredText(text)
+	}
+	delimiter := l.chooseDelimiter(text, isCSV)
+	if !unreservedKeyword.MatchString(text) || l.needsNoKeywords(text, delimiter) {
+		return l.newParser(delimiter, neverKeywords).parseText(text)
+	}
+	return l.newParser(delimiterAfterKeyword(text, delimiter), keywordsUnlessLink).parseText(text)
+}
+
+// parseText reads a file that does not declare its format, and so may have a title or a header,
+// or be in another notation altogether.
+func (p *parser) parseText(text string) error {
 	all := splitRows(text, p.delimiter, allRows)
-	columns, rows, err := l.findColumns(all, p.delimiter)
+	masked := p.maskKeywords(all)
+	columns, body, err := p.findColumns(masked, p.delimiter)
 	if err != nil {
 		return err
 	}
 	p.columns = columns
 	if !columns.hasHeader() {
-		if startsWithTwoHeadings(rows) {
-			rows = rows[1:]
+		if startsWithTwoHeadings(body) {
+			body = body[1:]
 		}
-		if err := l.checkNotation(rows); err != nil {
+		if err := p.checkNotation(body); err != nil {
 			return err
 		}
 	}
 
-	if err := p.parseDeclarations(rows); err != nil {
-		return err
-	}
-	if err := p.parseOtherStatements(rows); err != nil {
+	skipped := len(all) - len(body)
+	if err := p.parseRows(all[skipped:]); err != nil {
 		return err
 	}
 
+	p.warnOfKeywordsAsNames(all, skipped)
 	if columns.hasHeader() {
-		p.warnOfSkippedLinks(all[:len(all)-len(rows)])
+		p.warnOfSkippedLinks(masked[:skipped])
 	} else {
-		p.warnOfJoinedNames(rows)
-		p.warnOfPossibleTitle(rows)
-		p.noteMissingCosts(rows)
+		p.warnOfJoinedNames(body)
+		p.warnOfPossibleTitle(body)
+		p.noteMissingCosts(body)
 	}
 	p.warnOfUnlinkedRouter()
 	p.warnOfSimilarNames()
 	return p.checkConsistency()
+}
+
+// parseRows parses the links and statements of a file.
+func (p *parser) parseRows(rows []row) error {
+	p.prefixLines = map[heldPrefix]int{}
+	p.ignoredColumns = p.findIgnoredColumns(rows)
+	if err := p.parseDeclarations(rows); err != nil {
+		return err
+	}
+	if err := p.completeLANs(); err != nil {
+		return err
+	}
+	return p.parseOtherStatements(rows)
 }
 
 // parseDeclarations is the first of two passes. It parses the rows that can add routers,
@@ -123,6 +168,12 @@ func checkCSVRow(r row, hashIsName bool) error {
 // statementOf returns the kind of statement that a row is, or nil if it is a link. Under
 // a header, a row with a cost is a link even if its first router is named like a keyword.
 func (p *parser) statementOf(r row) *statement {
+	if words := p.words[r.line]; words != nil && words[0].quoted {
+		return nil
+	}
+	if p.isUnreservedStatement(r) {
+		return unreservedStatements[r.cells[0]]
+	}
 	fitsHeader := len(r.cells) <= len(p.columns.headings)
 	if fitsHeader && isNumber(r.cell(p.columns.cost)) {
 		return nil
@@ -162,22 +213,26 @@ func (p *parser) findRouters(names ...string) ([]*Router, error) {
 }
 
 // checkConsistency makes the checks on hosts, ASes and demands that need the whole file.
-// It also gives each host without an AS the AS of the router that the host is linked to.
+// It also gives each host its gateway, and each host and LAN its AS.
 func (p *parser) checkConsistency() error {
 	hasASes := slices.ContainsFunc(p.Routers, func(r *Router) bool { return r.AS != 0 })
 	for _, router := range p.Routers {
 		p.line = p.firstLine[router]
 		if router.Host {
-			if len(router.Links) != 1 || router.Links[0].Other(router).Host {
-				return fmt.Errorf("the host %s must have one link, to a router", router.Name)
-			}
-			if router.AS == 0 {
-				router.AS = router.Links[0].Other(router).AS
+			if err := p.completeHost(router); err != nil {
+				return err
 			}
 		}
-		if hasASes && router.AS == 0 {
+		// A host on a LAN has no AS only if its gateway has none, which is the one to mend.
+		if hasASes && router.AS == 0 && !router.LAN && !(router.IsLANHost() && router.Gateway != nil) {
 			return fmt.Errorf(`%s is in no AS, though others are; add it to an "as" line`, router.Name)
 		}
+	}
+	if err := p.assignLANsToASes(); err != nil {
+		return err
+	}
+	if err := p.checkPolicy(); err != nil {
+		return err
 	}
 	p.line = wholeFile
 	for _, demand := range p.Demands {

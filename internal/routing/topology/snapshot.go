@@ -3,7 +3,6 @@ package topology
 // This file works out the tables that routers converge on, without running any protocol.
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -26,11 +25,12 @@ func (s *State) Snapshot() *routing.Snapshot {
 	tableOverAnyLinks := snapshot.Table
 	ipv4, ipv6 := s.snapshotOver(inet.IPv4), s.snapshotOver(inet.IPv6)
 	snapshot.Table = func(name string) *layers.Table {
-		if s.Router(name) == nil {
+		table := tableOverAnyLinks(name)
+		if table == nil {
 			return nil
 		}
 		var routes []layers.Route
-		for _, route := range tableOverAnyLinks(name).Routes() {
+		for _, route := range table.Routes() {
 			if !route.Destination.Prefix.IsValid() {
 				routes = append(routes, route)
 			}
@@ -51,12 +51,17 @@ func (s *State) snapshotOver(family inet.Family) *routing.Snapshot {
 	state := s.Over(family)
 	snapshot := &routing.Snapshot{AS: map[string]uint32{}, Table: newConvergedNetwork(state).table}
 	for _, router := range state.Routers {
-		snapshot.Routers = append(snapshot.Routers, router.Name)
+		if router.LAN {
+			snapshot.LANs = append(snapshot.LANs, router.Name)
+		} else {
+			snapshot.Routers = append(snapshot.Routers, router.Name)
+		}
 		if router.AS != 0 {
 			snapshot.AS[router.Name] = router.AS
 		}
 	}
 	slices.Sort(snapshot.Routers)
+	slices.Sort(snapshot.LANs)
 	for _, link := range state.Links {
 		if !state.Works(link) {
 			continue
@@ -69,134 +74,46 @@ func (s *State) snapshotOver(family inet.Family) *routing.Snapshot {
 	return snapshot
 }
 
-// A convergedNetwork holds the link-state advertisement that each router would have
-// flooded, once routing has converged.
+// A convergedNetwork holds the prefixes that each router would announce in its AS, once routing
+// has converged.
 //
-// An advertisement floods through one domain: the routers of an AS that can reach each
+// An announcement spreads through one domain: the routers of an AS that can reach each
 // other within it. An AS is one domain, unless failures have partitioned it.
 type convergedNetwork struct {
-	state          *State
-	advertisements []*layers.Advertisement // by Router.Index
-	domains        [][]*Router
-	domainOf       []int             // each router's index in domains, by Router.Index
-	graphs         []*layers.Network // each domain's graph for shortest paths, built when first needed
+	state     *State
+	entries   [][]layers.Entry // by Router.Index: its own prefixes, and then those from other ASes
+	domains   [][]*Router
+	domainOf  []int       // each router's index in domains, by Router.Index
+	interiors []*interior // by domain, built when first needed
 }
 
 func newConvergedNetwork(state *State) *convergedNetwork {
-	n := &convergedNetwork{state: state, advertisements: make([]*layers.Advertisement, len(state.Routers))}
+	n := &convergedNetwork{state: state, entries: make([][]layers.Entry, len(state.Routers))}
 	n.domains, n.domainOf = state.components(func(l *Link) bool { return !l.Border() })
-	n.graphs = make([]*layers.Network, len(n.domains))
+	n.interiors = make([]*interior, len(n.domains))
 	for i, router := range state.Routers {
-		n.advertisements[i] = &layers.Advertisement{
-			Instance: layers.Instance{Origin: router.Name},
-			Metric:   router.Metric,
-			Entries:  state.Entries(router),
-		}
+		n.entries[i] = state.Entries(router)
 	}
-
-	var borderLinks []*Link
-	for _, link := range state.Links {
-		if !state.Works(link) {
-			continue
-		}
-		if link.Border() {
-			borderLinks = append(borderLinks, link)
-			continue
-		}
-		for _, from := range link.Ends {
-			neighbour := layers.Destination{Router: link.Other(from).Name}
-			n.advertise(from, layers.Entry{Destination: neighbour, Cost: state.Cost(link, from)})
-		}
-	}
-	if len(borderLinks) > 0 {
-		n.addExternalRoutes(borderLinks)
-	}
+	n.addExternalRoutes()
 	return n
 }
 
-func (n *convergedNetwork) advertise(router *Router, entry layers.Entry) {
-	advertisement := n.advertisements[router.Index]
-	advertisement.Entries = append(advertisement.Entries, entry)
-}
-
-// table computes a router's table from the advertisements of its domain.
+// table computes a router's table. It is nil for a name that is no router's.
 func (n *convergedNetwork) table(name string) *layers.Table {
 	router := n.state.Router(name)
-	if router == nil {
+	switch {
+	case router == nil || router.LAN:
 		return nil
-	}
-	if !n.state.Running(router) {
+	case !n.state.Running(router):
 		return layers.NewTable(nil)
+	case router.IsLANHost():
+		return n.state.HostTable(router, n.table)
 	}
 	domain := n.domainOf[router.Index]
-	if n.graphs[domain] == nil {
-		var database []*layers.Advertisement
-		for _, member := range n.domains[domain] {
-			database = append(database, n.advertisements[member.Index])
-		}
-		n.graphs[domain] = layers.NewNetwork(database)
+	if n.interiors[domain] == nil {
+		n.interiors[domain] = newInterior(n.state, n.domains[domain], n.entries)
 	}
-	return n.graphs[domain].Table(name)
-}
-
-// A peering is one direction of a link between two ASes.
-type peering struct{ sender, receiver *Router }
-
-// addExternalRoutes has each border router advertise the prefixes that it would learn
-// from other ASes.
-func (n *convergedNetwork) addExternalRoutes(borderLinks []*Link) {
-	peerings := make([][]peering, len(n.domains)) // by the sender's domain
-	for _, link := range borderLinks {
-		for _, sender := range link.Ends {
-			domain := n.domainOf[sender.Index]
-			peerings[domain] = append(peerings[domain], peering{sender, link.Other(sender)})
-		}
-	}
-	origins := map[netip.Prefix][]int{} // the domains that hold each prefix
-	for domain, members := range n.domains {
-		for _, router := range members {
-			for _, entry := range n.state.Entries(router) {
-				if !slices.Contains(origins[entry.Prefix], domain) {
-					origins[entry.Prefix] = append(origins[entry.Prefix], domain)
-				}
-			}
-		}
-	}
-	for _, prefix := range slices.SortedFunc(maps.Keys(origins), netip.Prefix.Compare) {
-		n.propagate(prefix, origins[prefix], peerings)
-	}
-}
-
-// propagate spreads one prefix outward from its origins, as BGP would with no policy.
-// The search is breadth-first, so a domain first hears of the prefix by a shortest AS
-// path. The domain passes that path on. Every border router that hears an equally short path
-// advertises the prefix inside the domain, which lets each router choose its nearest exit.
-func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peerings [][]peering) {
-	bestPath := map[int][]uint32{} // by domain
-	for _, domain := range origins {
-		bestPath[domain] = []uint32{}
-	}
-	for queue := origins; len(queue) > 0; queue = queue[1:] {
-		domain := queue[0]
-		as := n.domains[domain][0].AS
-		path := append([]uint32{as}, bestPath[domain]...)
-		for _, p := range peerings[domain] {
-			if slices.Contains(path, p.receiver.AS) {
-				continue // an AS loop (RFC 4271, section 9.1.2)
-			}
-			next := n.domainOf[p.receiver.Index]
-			best, reached := bestPath[next]
-			if reached && len(best) < len(path) {
-				continue
-			}
-			if !reached {
-				bestPath[next] = path
-				queue = append(queue, next)
-			}
-			destination := layers.Destination{Prefix: prefix}
-			n.advertise(p.receiver, layers.Entry{Destination: destination, Via: p.sender.Name, ASPath: path})
-		}
-	}
+	return n.interiors[domain].table(router)
 }
 
 // FlatSizes returns how many routes each router would have if there were no ASes: one
@@ -212,6 +129,7 @@ func (s *State) FlatSizes() []int {
 				prefixes[entry.Prefix] = true
 			}
 		}
+		members = slices.DeleteFunc(members, func(r *Router) bool { return r.LAN })
 		for range members {
 			otherRouters := len(members) - 1
 			sizes = append(sizes, otherRouters+len(prefixes))

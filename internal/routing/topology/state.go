@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -21,6 +22,7 @@ type State struct {
 	underlayDown []bool      // the link is a tunnel that has lost the IPv4 path under it
 
 	routerDown []bool      // by Router.Index
+	lanMuted   []bool      // by Router.Index: a Mute event is in force on the whole LAN
 	family     inet.Family // links that do not carry this IP version count as down
 }
 
@@ -33,6 +35,7 @@ func (t *Topology) initialState() *State {
 		muted:        make([][2]bool, len(t.Links)),
 		underlayDown: make([]bool, len(t.Links)),
 		routerDown:   make([]bool, len(t.Routers)),
+		lanMuted:     make([]bool, len(t.Routers)),
 		family:       inet.Either,
 	}
 	for i, link := range t.Links {
@@ -63,19 +66,46 @@ func (s *State) Over(family inet.Family) *State {
 		muted:        slices.Clone(s.muted),
 		underlayDown: slices.Clone(s.underlayDown),
 		routerDown:   slices.Clone(s.routerDown),
+		lanMuted:     slices.Clone(s.lanMuted),
 		family:       family,
 	}
 }
 
-// Entries returns the prefixes that a router announces, of the state's IP version.
+// Entries returns the prefixes that a router announces, of the state's IP version. They are its
+// own and, if it may be crossed, those of its LANs, each at the cost of its attachment.
 func (s *State) Entries(r *Router) []layers.Entry {
+	if r.LAN {
+		return nil
+	}
 	var entries []layers.Entry
 	for _, prefix := range r.Prefixes {
-		if s.family.Has(prefix.Addr()) {
-			entries = append(entries, layers.Entry{Destination: layers.Destination{Prefix: prefix}})
+		entries = s.appendEntry(entries, prefix, r.PrefixCosts[prefix])
+	}
+	if r.Host || r.NoTransit {
+		return entries
+	}
+	return append(entries, s.lanEntries(r)...)
+}
+
+// lanEntries returns the prefixes of the LANs to which a router has a working attachment.
+func (s *State) lanEntries(r *Router) []layers.Entry {
+	var entries []layers.Entry
+	for _, link := range r.Links {
+		if link.LAN() == nil || !s.Works(link) {
+			continue
+		}
+		for _, prefix := range link.LAN().Prefixes {
+			entries = s.appendEntry(entries, prefix, s.Cost(link, r))
 		}
 	}
 	return entries
+}
+
+func (s *State) appendEntry(entries []layers.Entry, prefix netip.Prefix, cost uint32) []layers.Entry {
+	if !s.family.Has(prefix.Addr()) {
+		return entries
+	}
+	return append(entries, layers.Entry{Destination: layers.Destination{Prefix: prefix}, Cost: cost})
 }
 
 // Apply makes an event happen.
@@ -94,6 +124,9 @@ func (s *State) record(event Event) {
 			s.routerDown[event.Router.Index] = true
 		case Up:
 			s.routerDown[event.Router.Index] = false
+			s.lanMuted[event.Router.Index] = false
+		case Mute:
+			s.lanMuted[event.Router.Index] = true
 		}
 		return
 	}
@@ -157,10 +190,14 @@ func (s *State) components(usable func(*Link) bool) (components [][]*Router, com
 	return components, componentOf
 }
 
-// Muted reports whether a Mute or OneWay event is in force on a link.
-func (s *State) Muted(l *Link) bool { return s.muted[l.Index] != [2]bool{} }
+// Muted reports whether a Mute or OneWay event is in force on a link, or on its LAN.
+func (s *State) Muted(l *Link) bool { return s.mutedFrom(l, l.Ends[0]) || s.mutedFrom(l, l.Ends[1]) }
 
-// Running reports whether a router is up.
+func (s *State) mutedFrom(l *Link, from *Router) bool {
+	return s.muted[l.Index][l.End(from)] || s.lanMuted[l.Ends[1].Index]
+}
+
+// Running reports whether a router or a LAN is up.
 func (s *State) Running(r *Router) bool { return !s.routerDown[r.Index] }
 
 // IsDown reports whether the routers at a link's ends can tell that it is out of use: the link
@@ -171,7 +208,7 @@ func (s *State) IsDown(l *Link) bool {
 }
 
 // Cost returns the cost of sending over a link from one of its ends. Real costs start at 1,
-// and zero means that the link is down; see [State.IsDown].
+// and zero means that the link is down; see [State.IsDown]. The cost from a LAN is always zero.
 func (s *State) Cost(l *Link, from *Router) uint32 {
 	if s.IsDown(l) {
 		return 0
@@ -181,7 +218,7 @@ func (s *State) Cost(l *Link, from *Router) uint32 {
 
 // Passes reports whether the packets that a router sends on a link can reach the other end.
 func (s *State) Passes(l *Link, from *Router) bool {
-	return s.Cost(l, from) != 0 && !s.muted[l.Index][l.End(from)] && !s.underlayDown[l.Index] && l.Loss < 1
+	return !s.IsDown(l) && !s.mutedFrom(l, from) && !s.underlayDown[l.Index] && l.Loss < 1
 }
 
 // Works reports whether a link passes packets both ways.

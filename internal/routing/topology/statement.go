@@ -30,6 +30,13 @@ var statements = map[string]*statement{
 	"demand": {parse: (*parser).parseDemand},
 }
 
+// unreservedStatements have keywords that are also free for use as names; see keyword.go.
+var unreservedStatements = map[string]*statement{
+	"lan":  {parse: (*parser).parseLAN, declaresRouters: true},
+	"nat":  {parse: (*parser).parseNAT},
+	"drop": {parse: (*parser).parseDrop},
+}
+
 func isStatement(r row) bool { return statements[r.cells[0]] != nil }
 
 // linkRows returns the rows that are not statements.
@@ -37,6 +44,12 @@ func linkRows(rows []row) []row { return slices.DeleteFunc(slices.Clone(rows), i
 
 // isSetting reports whether a cell has the form name=value.
 func isSetting(cell string) bool { return strings.Contains(cell, "=") }
+
+// settingName returns the name of name=value, in lower case.
+func settingName(setting string) string {
+	name, _, _ := strings.Cut(setting, "=")
+	return strings.ToLower(name)
+}
 
 // splitSettings divides cells at the first setting. The first minPositional cells are
 // never settings, so that a router's name may contain "=".
@@ -49,9 +62,20 @@ func splitSettings(cells []string, minPositional int) (positional, settings []st
 	return cells, nil
 }
 
-// parseRouter parses "router R... [metric=M] [key=SECRET]".
+// splitNames divides a list of names from the settings that follow it. Where the file
+// declares its format, a word in quotes is a name even if it contains "=".
+func (p *parser) splitNames(args []string) (names, settings []string) {
+	for i := 1; i < len(args); i++ {
+		if isSetting(args[i]) && !p.isQuotedArg(i) {
+			return args[:i], args[i:]
+		}
+	}
+	return args, nil
+}
+
+// parseRouter parses "router R... [metric=M] [key=SECRET] [transit=no]".
 func (p *parser) parseRouter(args []string) error {
-	names, settings := splitSettings(args, 1)
+	names, settings := p.splitNames(args)
 	if len(names) == 0 {
 		return errors.New(`want names and settings, as in "router u metric=hops"`)
 	}
@@ -64,6 +88,7 @@ func (p *parser) parseRouter(args []string) error {
 			if err := router.applySetting(setting); err != nil {
 				return err
 			}
+			router.Line = p.line
 		}
 	}
 	return nil
@@ -83,15 +108,18 @@ func (r *Router) applySetting(setting string) error {
 		r.Metric = metric
 	case name == "key" && value != "":
 		r.Key = value
+	case name == "transit" && (value == "yes" || value == "no"):
+		r.NoTransit = value == "no"
 	default:
 		return fmt.Errorf("%.40q is no setting of a router; "+
-			"want metric=sum, metric=hops, metric=widest or key=SECRET", setting)
+			"want metric=sum, metric=hops, metric=widest, key=SECRET or transit=no", setting)
 	}
 	return nil
 }
 
-// parsePrefixes parses "prefix R PREFIX...".
+// parsePrefixes parses "prefix R PREFIX... [cost=N]".
 func (p *parser) parsePrefixes(args []string) error {
+	args, settings := splitSettings(args, 1)
 	if len(args) < 2 {
 		return errors.New(`want a router and a prefix, as in "prefix u 198.51.100.0/24"`)
 	}
@@ -100,14 +128,60 @@ func (p *parser) parsePrefixes(args []string) error {
 		return err
 	}
 	router := routers[0]
+	cost, err := p.parsePrefixCost(router, settings)
+	if err != nil {
+		return err
+	}
 	for _, text := range args[1:] {
 		prefix, err := parsePrefix(text)
 		if err != nil {
 			return err
 		}
-		if !slices.Contains(router.Prefixes, prefix) {
-			router.Prefixes = append(router.Prefixes, prefix)
+		if err := p.addPrefix(router, prefix, cost); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+// parsePrefixCost reads the settings of a "prefix" line. Unlike a link, a prefix can cost nothing.
+func (p *parser) parsePrefixCost(holder *Router, settings []string) (uint32, error) {
+	if len(settings) == 0 {
+		return 0, nil
+	}
+	text, isCost := strings.CutPrefix(strings.ToLower(settings[0]), "cost=")
+	switch {
+	case !isCost || text == "" || len(settings) > 1:
+		return 0, fmt.Errorf("%.40q is no setting of a prefix; want one cost=N, after the prefixes",
+			strings.Join(settings, " "))
+	case holder.LAN:
+		return 0, errors.New("a LAN's prefix costs each router its cost onto the LAN; leave out cost=")
+	case text == "0" || p.options.Cost == noCost:
+		return 0, nil
+	}
+	return p.parseCost(text, p.groupingMarks)
+}
+
+// A heldPrefix is a prefix at one of its holders.
+type heldPrefix struct {
+	holder *Router
+	prefix netip.Prefix
+}
+
+func (p *parser) addPrefix(holder *Router, prefix netip.Prefix, cost uint32) error {
+	if _, isHeld := p.prefixLines[heldPrefix{holder, prefix}]; isHeld {
+		if earlier := holder.PrefixCosts[prefix]; earlier != cost {
+			return fmt.Errorf("%s has %v at cost %d already; give it one cost", holder.Name, prefix, earlier)
+		}
+		return nil
+	}
+	p.prefixLines[heldPrefix{holder, prefix}] = p.line
+	holder.Prefixes = append(holder.Prefixes, prefix)
+	if cost != 0 {
+		if holder.PrefixCosts == nil {
+			holder.PrefixCosts = map[netip.Prefix]uint32{}
+		}
+		holder.PrefixCosts[prefix] = cost
 	}
 	return nil
 }
@@ -128,9 +202,9 @@ func parsePrefix(text string) (netip.Prefix, error) {
 	return prefix, nil
 }
 
-// parseAS parses "as N R... [protocol=P]".
+// parseAS parses "as N R... [protocol=P] [providers=N,...] [peers=N,...]".
 func (p *parser) parseAS(args []string) error {
-	positional, settings := splitSettings(args, 1)
+	positional, settings := p.splitNames(args)
 	number, err := strconv.ParseUint(cellAt(positional, 0), 10, 32)
 	if err != nil || number == 0 || len(args) < 2 {
 		return fmt.Errorf(`want a number from 1 to %d and routers, as in "as 65001 u v"`, uint32(math.MaxUint32))
@@ -144,7 +218,7 @@ func (p *parser) parseAS(args []string) error {
 		}
 		router.AS = as
 	}
-	for _, setting := range settings {
+	for _, setting := range joinLists(settings) {
 		if err := p.applyASSetting(as, setting); err != nil {
 			return err
 		}
@@ -153,9 +227,14 @@ func (p *parser) parseAS(args []string) error {
 }
 
 func (p *parser) applyASSetting(as uint32, setting string) error {
+	name, value, _ := strings.Cut(strings.ToLower(setting), "=")
+	if relation, ok := relationsBySetting[name]; ok {
+		return p.parseRelations(as, relation, value)
+	}
 	protocol := Protocol(strings.TrimPrefix(strings.ToLower(setting), "protocol="))
 	if protocol != LS && protocol != DV {
-		return fmt.Errorf("%.40q is no setting of an AS; want protocol=ls or protocol=dv", setting)
+		return fmt.Errorf("%.40q is no setting of an AS; "+
+			"want protocol=ls, protocol=dv, providers=N,... or peers=N,...", setting)
 	}
 	if earlier, ok := p.Protocols[as]; ok && earlier != protocol {
 		return fmt.Errorf("AS %d runs %s already; it can run only one protocol", as, earlier)
@@ -187,6 +266,8 @@ func (p *parser) parseDemand(args []string) error {
 	switch {
 	case amount > maxDemandAmount || len(p.Demands) == maxDemands:
 		return fmt.Errorf("demands are limited to %d, of up to %.0f each", maxDemands, maxDemandAmount)
+	case from.LAN || to.LAN:
+		return errors.New("a demand is between routers; name one of the LAN's members")
 	case from == to:
 		return fmt.Errorf("a demand from %s to itself crosses no link; remove the line", from.Name)
 	case slices.ContainsFunc(p.Demands, hasSameEnds):

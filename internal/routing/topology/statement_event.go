@@ -5,6 +5,7 @@ package topology
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -31,7 +32,7 @@ var operandCounts = map[Action]struct{ min, max int }{
 	SetCost: {3, 4},
 	Down:    {1, 2},
 	Up:      {1, 2},
-	Mute:    {2, 2},
+	Mute:    {1, 2}, // one only if it is a LAN
 	OneWay:  {2, 2},
 	Lie:     {1, 1},
 	Honest:  {1, 1},
@@ -44,7 +45,7 @@ func (p *parser) parseEvent(args []string) error {
 	allowed, isAction := operandCounts[action]
 	if !isAction || len(operands) < allowed.min || len(operands) > allowed.max {
 		return errors.New(`want "at TIME" and then "cost U V N", "down U [V]", "up U [V]", ` +
-			`"mute U V", "oneway U V", "lie U" or "honest U"`)
+			`"mute U V", "mute LAN", "oneway U V", "lie U" or "honest U"`)
 	}
 	at, err := ParseTime(args[0])
 	if err != nil {
@@ -59,25 +60,55 @@ func (p *parser) parseEvent(args []string) error {
 		return err
 	}
 
-	event := Event{At: at, Action: action, Router: routers[0]}
-	if len(routers) == 2 {
+	event := Event{At: at, Action: action, Router: routers[0], Line: p.line}
+	switch {
+	case len(routers) == 2:
 		event.Link = p.Link(routers[0], routers[1])
 		if event.Link == nil {
-			return fmt.Errorf("there is no link between %s and %s; to start without it, add it and take it down at 0s",
-				routers[0].Name, routers[1].Name)
+			return noLinkError(routers[0], routers[1], "to start without it, add it and take it down at 0s")
 		}
+	case action == Mute && !event.Router.LAN:
+		return fmt.Errorf(`%s is no LAN; to mute a link, name both its ends, as in "mute u v"`, event.Router.Name)
+	case (action == Lie || action == Honest) && event.Router.LAN:
+		return fmt.Errorf("%s is a LAN, which sends no routes; name one of its routers", event.Router.Name)
 	}
 	if action == SetCost {
-		forward, reverse, err := p.parseCosts(operands[2], cellAt(operands, 3))
-		if err != nil {
+		if err := p.parseNewCosts(&event, operands[2], cellAt(operands, 3)); err != nil {
 			return err
 		}
-		if reverse == noReverseCost {
-			reverse = forward
-		}
-		end := event.Link.End(event.Router)
-		event.Cost[end], event.Cost[1-end] = forward, reverse
 	}
 	p.Events = append(p.Events, event)
 	return nil
+}
+
+// parseNewCosts fills in the costs of a SetCost event.
+func (p *parser) parseNewCosts(event *Event, forwardText, reverseText string) error {
+	forward, reverse, err := p.parseCosts(forwardText, reverseText)
+	if err != nil {
+		return err
+	}
+	switch {
+	case event.Link.LAN() != nil && reverse != noReverseCost:
+		return errCostOffLAN
+	case event.Link.LAN() != nil:
+		event.Router = event.Link.Ends[0] // the member, whichever the file names first
+	case reverse == noReverseCost:
+		reverse = forward
+	}
+	end := event.Link.End(event.Router)
+	event.Cost[end], event.Cost[1-end] = forward, reverse
+	return nil
+}
+
+// noLinkError says that two routers have no link. If they share a LAN, that is most likely
+// what the line is about, and the error says so in place of the remedy.
+func noLinkError(a, b *Router, remedy string) error {
+	for _, link := range a.Links {
+		lan := link.LAN()
+		if lan != nil && lan != a && slices.ContainsFunc(b.Links, func(l *Link) bool { return l.LAN() == lan }) {
+			remedy = fmt.Sprintf("for the LAN that they share, write %s in place of %s", lan.Name, b.Name)
+			break
+		}
+	}
+	return fmt.Errorf("there is no link between %s and %s; %s", a.Name, b.Name, remedy)
 }

@@ -6,12 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
-
-	"github.com/hopkit/hopkit/internal/inet"
-	"github.com/hopkit/hopkit/layers"
 )
 
 // parseLink parses "U V [COST [BACK]] [SETTING...]", or a row under a header.
@@ -19,7 +14,7 @@ func (p *parser) parseLink(cells []string, columns columns) error {
 	var settings []string
 	maxCells := maxLinkCells
 	if columns.hasHeader() {
-		settings = settingsInColumns(cells, columns)
+		settings = p.settingsInColumns(cells, columns)
 		maxCells = len(columns.headings)
 	} else {
 		cells, settings = splitSettings(cells, 2) // the first two cells are routers
@@ -46,31 +41,87 @@ func (p *parser) parseLink(cells []string, columns columns) error {
 	return err
 }
 
-var linkSettingNames = []string{"delay", "loss", "mtu", "only"}
-
 // settingsInColumns returns, as name=value, the cells that stand under the name of a setting.
-func settingsInColumns(cells []string, columns columns) []string {
+func (p *parser) settingsInColumns(cells []string, columns columns) []string {
 	var settings []string
 	for i, heading := range columns.headings {
 		value := cellAt(cells, i)
 		isCost := i == columns.cost // with --cost delay, that column holds costs and is not a setting
-		if slices.Contains(linkSettingNames, heading) && !isCost && value != "" {
+		if slices.Contains(linkSettingNames, heading) && !isCost && value != "" && !p.ignoredColumns[i] {
 			settings = append(settings, heading+"="+value)
 		}
 	}
 	return settings
 }
 
-// parseHost parses "host H R [COST] [SETTING...]".
+// findIgnoredColumns finds the columns headed "rate" or "jitter" that hold something other than
+// those settings, such as prices or bare measurements. Such a column is passed over like any
+// unknown one. That earns a warning only if some of its cells are settings.
+func (p *parser) findIgnoredColumns(rows []row) map[int]bool {
+	ignored := map[int]bool{}
+	for i, heading := range p.columns.headings {
+		if (heading != "rate" && heading != "jitter") || i == p.columns.cost {
+			continue
+		}
+		var firstErr error
+		errLine, hasSettings := 0, false
+		for _, r := range rows {
+			if r.cell(i) == "" || p.statementOf(r) != nil || p.repeatsHeader(r) {
+				continue
+			}
+			err := new(LinkSettings).applySetting(heading + "=" + r.cell(i))
+			hasSettings = hasSettings || (err == nil && !isNumber(r.cell(i))) // a bare 0 is a valid time
+			if err != nil && firstErr == nil {
+				firstErr, errLine = err, r.line
+			}
+		}
+		ignored[i] = firstErr != nil
+		if ignored[i] && hasSettings {
+			p.deferWarning(errLine, "the column %q is ignored, since %v", heading, firstErr)
+		}
+	}
+	return ignored
+}
+
+// parseHost parses "host H R [COST] [SETTING...]" and "host H LAN [COST] [gateway=R]".
 func (p *parser) parseHost(args []string) error {
 	if len(args) < 2 {
 		return errors.New(`want a host and its router, as in "host pc u"`)
 	}
-	if err := p.parseLink(args, defaultColumns); err != nil {
+	cells, settings := splitSettings(args, 2)
+	gateway, settings, hasGateway := cutSetting(settings, "gateway")
+	if err := p.parseLink(slices.Concat(cells, settings), defaultColumns); err != nil {
 		return err
 	}
-	p.Router(args[0]).Host = true
+	host := p.Router(args[0])
+	host.Host = true
+	if hasGateway {
+		p.gatewayNames[host] = gateway
+	}
 	return nil
+}
+
+// cutSetting takes one setting out of a list, and returns its value. The value may be in
+// quotes, and is then joined up again if it was split at its spaces.
+func cutSetting(settings []string, name string) (value string, rest []string, found bool) {
+	start := slices.IndexFunc(settings, func(s string) bool { return strings.HasPrefix(strings.ToLower(s), name+"=") })
+	if start < 0 {
+		return "", settings, false
+	}
+	_, value, _ = strings.Cut(settings[start], "=")
+	end := start + 1
+	if strings.HasPrefix(value, `"`) {
+		closing := slices.IndexFunc(settings[start:], func(s string) bool {
+			return strings.HasSuffix(s, `"`) && !strings.EqualFold(s, name+`="`)
+		})
+		if closing < 0 {
+			return "", settings, false // and so refused as an unknown setting
+		}
+		end = start + closing + 1
+		value = strings.Join(append([]string{value}, settings[start+1:end]...), " ")
+		value = strings.ReplaceAll(value[1:len(value)-1], `""`, `"`)
+	}
+	return value, slices.Concat(settings[:start], settings[end:]), true
 }
 
 // parseTunnel parses "tunnel U V [COST [BACK]] [SETTING...]".
@@ -83,6 +134,9 @@ func (p *parser) parseTunnel(args []string) error {
 	if err != nil {
 		return err
 	}
+	if ends[0].LAN || ends[1].LAN {
+		return errors.New("a tunnel cannot end at a LAN; name one of its routers")
+	}
 	if p.Link(ends[0], ends[1]) != nil {
 		return fmt.Errorf("%s and %s are linked already; a tunnel must cross another router", cells[0], cells[1])
 	}
@@ -93,6 +147,9 @@ func (p *parser) parseTunnel(args []string) error {
 	}
 	if link.Delay != 0 || link.Loss != 0 {
 		return errors.New("a tunnel has the delay and the loss of the links under it; set them there")
+	}
+	if link.Jitter != 0 || link.Rate != 0 {
+		return errors.New("a tunnel has the jitter and the rate of the links under it; set them there")
 	}
 	link.Tunnel = true
 	return nil
@@ -127,48 +184,4 @@ func (p *parser) parseCosts(forwardText, reverseText string) (forward, reverse u
 	}
 	reverse, err = p.parseCost(reverseText, p.groupingMarks)
 	return forward, reverse, err
-}
-
-// The limits on a link's settings.
-const (
-	maxDelay = 10 * time.Second
-	minMTU   = 576 // the datagram that every IPv4 host must accept (RFC 791)
-	maxMTU   = 9000
-)
-
-var familiesByName = map[string]inet.Family{"ipv4": inet.IPv4, "ipv6": inet.IPv6}
-
-func (l *Link) applySetting(setting string) error {
-	var err error
-	valid := false
-	name, value, _ := strings.Cut(strings.ToLower(setting), "=")
-	switch name {
-	case "delay":
-		l.Delay, err = parseDuration(value)
-		valid = l.Delay >= 0 && l.Delay <= maxDelay
-	case "loss":
-		number, hasPercentSign := strings.CutSuffix(value, "%")
-		var percent float64
-		percent, err = parseNumber(number, "")
-		l.Loss = percent / 100
-		valid = hasPercentSign && l.Loss <= 1
-	case "mtu":
-		l.MTU, err = strconv.Atoi(value)
-		valid = l.MTU >= minMTU && l.MTU <= maxMTU
-	case "only":
-		l.Only, valid = familiesByName[value]
-	}
-	if err != nil || !valid {
-		return fmt.Errorf("%.40q is no setting of a link; want delay=10ms (up to 10s), loss=1%%, "+
-			"mtu=1400 (576 to 9000), only=ipv4 or only=ipv6", setting)
-	}
-
-	// IPv6 needs an MTU of 1280 on every link (RFC 8200, section 5).
-	if l.MTU != 0 && l.MTU < layers.MinTunnelMTU {
-		if l.Only == inet.IPv6 {
-			return fmt.Errorf("IPv6 needs an MTU of %d or more", layers.MinTunnelMTU)
-		}
-		l.Only = inet.IPv4
-	}
-	return nil
 }
