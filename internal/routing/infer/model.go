@@ -106,7 +106,10 @@ func (m *Model) See(f *dissect.Frame) error {
 		layer := &f.Layers[i]
 		message, whole := layer.Message()
 		segment, isTCP := message.(*layers.TCP)
+		pdu, isISIS := message.(*layers.ISIS)
 		switch {
+		case isISIS && !layer.Quoted:
+			m.dispatchISIS(f, pdu, whole)
 		case message == nil || layer.Net == nil:
 		case isTCP && layer.Quoted:
 			m.seeQuotedTCP(f, layer.Net)
@@ -156,6 +159,14 @@ func (m *Model) dispatch(f *dissect.Frame, layer *dissect.Layer, message gopacke
 		if m.startBGP() {
 			m.bgp.receive(layer, message, state.whole)
 		}
+	}
+}
+
+// dispatchISIS is dispatch for the one protocol that does not run over IP. A single PDU has
+// the routes of both versions of IP, so one tracker takes them all.
+func (m *Model) dispatchISIS(f *dissect.Frame, pdu *layers.ISIS, whole bool) {
+	if t, wanted := trackerFor(m, trackerKey{protocol: protocolISIS, family: m.Family}, newISISTracker); wanted {
+		t.receive(f, pdu, whole)
 	}
 }
 

@@ -12,6 +12,7 @@ const (
 	protocolLS   Protocol = "ls"
 	protocolDV   Protocol = "dv"
 	protocolOSPF Protocol = "ospf"
+	protocolISIS Protocol = "isis"
 	protocolRIP  Protocol = "rip"
 	protocolBGP  Protocol = "bgp"
 
@@ -21,7 +22,7 @@ const (
 
 // Protocols lists the protocols in order of preference. Where several have a route to one
 // destination, the route of the earliest in this list is used.
-var Protocols = []Protocol{protocolLS, protocolDV, protocolOSPF, protocolRIP, protocolBGP}
+var Protocols = []Protocol{protocolLS, protocolDV, protocolOSPF, protocolISIS, protocolRIP, protocolBGP}
 
 // Options say what a [Model] works out.
 type Options struct {

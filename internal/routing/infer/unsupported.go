@@ -17,7 +17,7 @@ var (
 		8:   "EGP",
 		9:   "IGRP",
 		88:  "EIGRP",
-		124: "IS-IS",
+		124: "IS-IS over IPv4",
 	}
 	unsupportedByPort = map[uint16]string{
 		269:  "OLSRv2",
@@ -58,6 +58,10 @@ func (m *Model) countUnreadable(f *dissect.Frame) {
 		return
 	}
 
+	if message, _ := innermost.Message(); message == nil && innermost.Protocol == dissect.ISIS {
+		m.skip(skipKind{"IS-IS", "PDU", "not even the header could be read; " + whyIncomplete(f)}, 1)
+		return
+	}
 	ip := f.Net
 	if ip == nil {
 		return
@@ -78,13 +82,6 @@ func (m *Model) countUnreadable(f *dissect.Frame) {
 // unsupportedProtocol names a frame's routing protocol if that is not read, and otherwise
 // returns "". innermost is the last layer that could be decoded.
 func unsupportedProtocol(f *dissect.Frame, innermost dissect.Protocol) string {
-	switch innermost {
-	case dissect.LLC, dissect.CiscoHDLC, dissect.PPP, dissect.FrameRelay, dissect.GRE:
-		if holdsISIS(f.Data) {
-			return "IS-IS"
-		}
-		return ""
-	}
 	ip := f.Net
 	if ip == nil {
 		return ""
@@ -98,28 +95,6 @@ func unsupportedProtocol(f *dissect.Frame, innermost dissect.Protocol) string {
 		return unsupportedByPort[ip.DstPort]
 	}
 	return ""
-}
-
-// holdsISIS reports whether IS-IS's common header (ISO 10589, section 9.5) comes near the
-// start of a frame. It has to search, because each link layer marks IS-IS in its own way
-// and the dissector decodes none of them further.
-func holdsISIS(frame []byte) bool {
-	const (
-		isisDiscriminator = 0x83
-		isisVersion       = 1
-		headerLen         = 8
-		maxOffset         = 96
-	)
-	for offset := 0; offset <= maxOffset && offset+headerLen <= len(frame); offset++ {
-		header := frame[offset:]
-		discriminator, idLength := header[0], header[3]
-		versionsMatch := header[2] == isisVersion && header[5] == isisVersion
-		usualIDLength := idLength == 0 || idLength == 6 // 0 stands for 6
-		if discriminator == isisDiscriminator && versionsMatch && usualIDLength {
-			return true
-		}
-	}
-	return false
 }
 
 // integrity says what state a routing message was captured in.
