@@ -62,20 +62,26 @@ func newRule(hook Hook, when []Match, action ...expr.Any) Rule {
 // Filter adds rules to the firewall of a node that has not started yet.
 func (n *Node) Filter(rules ...Rule) { n.rules = append(n.rules, rules...) }
 
-// SetRules replaces the firewall of a running node, in one transaction.
-func (n *Node) SetRules(rules ...Rule) error {
-	n.rules = rules
+// SetRules replaces the firewall of a running node, in one transaction. It leaves alone the
+// tables that programs in the node have made.
+func (n *Node) SetRules(rules ...Rule) error { return n.SetTable("lab", rules...) }
+
+// SetTable is [Node.SetRules] for a further set of rules, which has an nftables table of its own.
+// A packet passes only if no table drops it.
+func (n *Node) SetTable(name string, rules ...Rule) error {
 	return n.Do(func() error {
 		var conn nftables.Conn
-		conn.FlushRuleset()
-		table := conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: "lab"})
+		table := &nftables.Table{Family: nftables.TableFamilyINet, Name: name}
+		conn.AddTable(table) // since deleting a table that does not exist is an error
+		conn.DelTable(table)
+		conn.AddTable(table)
 		for _, rule := range rules {
 			chain := chains[rule.hook]
 			chain.Table = table
 			conn.AddChain(&chain) // adding a chain twice does no harm
 			conn.AddRule(&nftables.Rule{Table: table, Chain: &chain, Exprs: rule.expressions})
 		}
-		return conn.Flush()
+		return needsModule(conn.Flush(), "nf_tables nft_chain_nat nft_masq nft_ct")
 	})
 }
 

@@ -9,11 +9,6 @@ import (
 	"sync"
 )
 
-// MaxLinks is the most links that a lab can have. Each takes a /24 of 198.18.0.0/15, the
-// range for benchmarks (RFC 2544). The first /24 and the last few are left for the
-// addresses that a caller adds.
-const MaxLinks = 500
-
 // A Lab is a network. The zero Lab is empty, and ready to be described.
 type Lab struct {
 	// Unrouted leaves all routes to the caller. Otherwise every node reaches every link
@@ -23,10 +18,13 @@ type Lab struct {
 	// of the same name and type that the lab would generate.
 	Records []string
 
-	nodes         []*Node
-	links         []*Link
-	wireNamespace namespace // holds the middle of every link that has effects; see [Link.Wire]
-	zone          zone
+	nodes      []*Node
+	nodeByName map[string]*Node
+	links      []*Link
+	lans       []*LAN
+	subnets    []*subnet
+	fabricNode *Node // nil until it is needed; see [Lab.fabric]
+	zone       zone
 
 	mu      sync.Mutex
 	closers []func() error
@@ -51,14 +49,26 @@ func (l *Lab) Path(names ...string) *Lab {
 
 // Node returns the node of that name, which it adds if there is none.
 func (l *Lab) Node(name string) *Node {
-	for _, n := range l.nodes {
-		if n.Name == name {
-			return n
-		}
+	if n := l.nodeByName[name]; n != nil {
+		return n
+	}
+	if l.nodeByName == nil {
+		l.nodeByName = map[string]*Node{}
 	}
 	n := &Node{Name: name, lab: l}
 	l.nodes = append(l.nodes, n)
+	l.nodeByName[name] = n
 	return n
+}
+
+// fabric returns the namespace that holds what is between the nodes: the bridges of LANs, and
+// the middle of each link that is two veth pairs. It has no name, no addresses and no IPv6, so
+// its devices send nothing of their own.
+func (l *Lab) fabric() *Node {
+	if l.fabricNode == nil {
+		l.fabricNode = &Node{lab: l}
+	}
+	return l.fabricNode
 }
 
 // Link returns the link between two nodes. It adds the nodes and the link if they are missing.
@@ -66,9 +76,8 @@ func (l *Lab) Link(a, b string) *Link {
 	if iface := l.Node(a).Toward(b); iface != nil {
 		return iface.link
 	}
-	link := newLink(len(l.links)+1, l.Node(a), l.Node(b))
-	l.links = append(l.links, link)
-	return link
+	s := l.newSubnet()
+	return l.addLink(s.join(l.Node(a)), s.join(l.Node(b)))
 }
 
 // Start builds the network, and returns when packets can cross it. After an
@@ -98,10 +107,21 @@ func (l *Lab) build() error {
 	if err := forEach(l.nodes, (*Node).create); err != nil {
 		return err
 	}
+	if len(l.lans) > 0 || slices.ContainsFunc(l.links, (*Link).crossesFabric) {
+		if err := l.createFabric(); err != nil {
+			return fmt.Errorf("lab: %w", err)
+		}
+	}
+	if err := forEach(l.lans, (*LAN).create); err != nil {
+		return err
+	}
 	if err := forEach(l.links, (*Link).create); err != nil {
 		return err
 	}
-	if err := forEach(l.nodes, (*Node).addAddresses); err != nil {
+	if err := forEach(l.nodes, (*Node).bringUp); err != nil {
+		return err
+	}
+	if err := forEach(l.links, (*Link).awaitCarrier); err != nil {
 		return err
 	}
 	if err := forEach(l.nodes, (*Node).awaitAddresses); err != nil {
@@ -111,6 +131,14 @@ func (l *Lab) build() error {
 		return err
 	}
 	return forEach(l.nodes, (*Node).installRules)
+}
+
+func (l *Lab) createFabric() error {
+	if err := l.fabric().createNamespace(fabricSysctls); err != nil {
+		return err
+	}
+	l.onClose(l.closeWires)
+	return nil
 }
 
 // forEach applies a step to nodes, links or interfaces. An error names the part that failed.

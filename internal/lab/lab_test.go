@@ -158,7 +158,7 @@ func TestBadScenariosAreRefused(t *testing.T) {
 	viaNonNeighbour := lab.Chain(1)
 	viaNonNeighbour.Node("src").Route(netip.MustParsePrefix("192.0.2.0/24"), "dst")
 	for want, l := range map[string]*lab.Lab{
-		"the limit is 500":      lab.Chain(lab.MaxLinks),
+		"the limit is 9999":     lab.Chain(lab.MaxLinks),
 		"through no neighbour":  viaNonNeighbour,
 		`DNS record "x IN A b"`: {Records: []string{"x IN A b"}},
 	} {

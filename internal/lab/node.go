@@ -3,11 +3,9 @@
 package lab
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -37,15 +35,26 @@ type Node struct {
 
 	ns       namespace
 	netlink  *netlink.Handle
+	requests batchSocket
 	startDNS func() error // does nothing after the first call
 }
 
 func (n *Node) String() string { return n.Name }
 
-// Toward returns the node's interface on the link to a neighbour, or nil.
+// Toward returns the node's interface on the link to a neighbour, or nil. It does not look at LANs.
 func (n *Node) Toward(neighbour string) *Interface {
 	for _, iface := range n.interfaces {
-		if iface.Peer().Node.Name == neighbour {
+		if iface.link.lan == nil && iface.Peer().Node.Name == neighbour {
+			return iface
+		}
+	}
+	return nil
+}
+
+// interfaceIn returns the node's interface in a subnet, or nil.
+func (n *Node) interfaceIn(s *subnet) *Interface {
+	for _, iface := range n.interfaces {
+		if iface.subnet == s {
 			return iface
 		}
 	}
@@ -92,12 +101,16 @@ func (n *Node) Netlink() *netlink.Handle { return n.netlink }
 
 // create makes the node's namespace, and sets it up as a router with no links yet.
 func (n *Node) create() error {
+	n.startDNS = sync.OnceValue(func() error { return n.ServeDNS(DNSServer, n.lab.zone) })
+	return n.createNamespace(n.initialSysctls())
+}
+
+func (n *Node) createNamespace(sysctls []sysctl) error {
 	var err error
 	n.ns, err = n.lab.newNamespace()
 	if err != nil {
 		return err
 	}
-	n.startDNS = sync.OnceValue(func() error { return n.ServeDNS(DNSServer, n.lab.zone) })
 	return n.Do(func() error {
 		n.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE)
 		if err != nil {
@@ -107,50 +120,35 @@ func (n *Node) create() error {
 			n.netlink.Close()
 			return nil
 		})
-		if err := writeSysctls(n.initialSysctls()...); err != nil {
+		if err := n.requests.open(); err != nil {
 			return err
 		}
-		return n.netlink.LinkSetUp(loopback)
+		n.lab.onClose(n.requests.file.Close)
+		return writeSysctls(sysctls...)
 	})
 }
 
-// addAddresses gives the node all its addresses, and brings its interfaces up.
-func (n *Node) addAddresses() error {
+// bringUp brings the node's interfaces up, with all their addresses.
+func (n *Node) bringUp() error {
+	lo := n.loopback()
+	requests := []request{lo.upRequest(true)}
 	for _, addr := range n.Addresses {
-		if err := n.addAddress(loopback, netip.PrefixFrom(addr, addr.BitLen())); err != nil {
+		requests = append(requests, lo.addressRequest(netip.PrefixFrom(addr, addr.BitLen())))
+	}
+	for _, iface := range n.interfaces {
+		requests = append(requests, iface.upRequests()...)
+	}
+	return n.requests.execute(requests...)
+}
+
+// awaitAddresses waits until all the node's addresses can be used.
+func (n *Node) awaitAddresses() error {
+	for _, addr := range n.Addresses {
+		if err := n.loopback().awaitAddress(addr); err != nil {
 			return err
 		}
 	}
-	return forEach(n.interfaces, (*Interface).bringUp)
+	return forEach(n.interfaces, (*Interface).awaitAddresses)
 }
 
-// addAddress adds an address without duplicate address detection, which would take a second.
-func (n *Node) addAddress(device netlink.Link, prefix netip.Prefix) error {
-	return n.netlink.AddrReplace(device, &netlink.Addr{IPNet: inet.IPNet(prefix), Flags: unix.IFA_F_NODAD})
-}
-
-// addressTimeout only turns a hang into an error. An address usually takes under a millisecond.
-const addressTimeout = 30 * time.Second
-
-// awaitAddresses waits until the node's IPv6 addresses can be used. Even without duplicate
-// address detection, the kernel finishes adding an address later, from a work queue.
-// The address is ready once its route appears in the local table.
-func (n *Node) awaitAddresses() error {
-	pending := slices.DeleteFunc(n.allAddresses(), netip.Addr.Is4)
-	localTable := &netlink.Route{Table: unix.RT_TABLE_LOCAL}
-	deadline := time.Now().Add(addressTimeout)
-	for {
-		// A listing fails if the table changes meanwhile, and is then simply tried again.
-		routes, _ := n.netlink.RouteListFiltered(unix.AF_INET6, localTable, netlink.RT_FILTER_TABLE)
-		pending = slices.DeleteFunc(pending, func(addr netip.Addr) bool {
-			return slices.ContainsFunc(routes, func(r netlink.Route) bool { return r.Dst.IP.Equal(addr.AsSlice()) })
-		})
-		if len(pending) == 0 {
-			return nil
-		}
-		if time.Now().After(deadline) {
-			return fmt.Errorf("address %v never came up", pending[0])
-		}
-		time.Sleep(time.Millisecond)
-	}
-}
+func (n *Node) loopback() device { return device{node: n, name: "lo", index: loopback.Index} }

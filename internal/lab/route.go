@@ -12,10 +12,10 @@ import (
 	"github.com/hopkit/hopkit/internal/inet"
 )
 
-// A route sends a prefix out through some of a node's interfaces, to their peers.
+// A route sends a prefix to some of a node's neighbours.
 type route struct {
 	to  netip.Prefix
-	via []*Interface
+	via []*Interface // the neighbours' interfaces
 }
 
 // Route sends a prefix through the given neighbours, in place of any route that
@@ -23,9 +23,21 @@ type route struct {
 func (n *Node) Route(to netip.Prefix, neighbours ...string) {
 	r := route{to: to}
 	for _, name := range neighbours {
-		r.via = append(r.via, n.Toward(name)) // nil if not a neighbour, which installRoute reports
+		r.via = append(r.via, n.gateway(name)) // nil if not a neighbour, which installRoute reports
 	}
 	n.routes = append(n.routes, r)
+}
+
+// gateway returns the interface at which the node reaches a neighbour, or nil.
+func (n *Node) gateway(name string) *Interface {
+	for _, iface := range n.interfaces {
+		for neighbour := range iface.neighbours {
+			if neighbour.Node.Name == name {
+				return neighbour
+			}
+		}
+	}
+	return nil
 }
 
 func (n *Node) installRoutes() error {
@@ -54,8 +66,8 @@ func (n *Node) installRoute(r route) error {
 	}
 	family := inet.FamilyOf(r.to.Addr())
 	kernelRoute := &netlink.Route{Dst: inet.IPNet(r.to)}
-	for _, iface := range r.via {
-		nextHop := &netlink.NexthopInfo{LinkIndex: iface.Index(), Gw: iface.Peer().Addr(family).AsSlice()}
+	for _, gateway := range r.via {
+		nextHop := &netlink.NexthopInfo{LinkIndex: n.interfaceIn(gateway.subnet).Index(), Gw: gateway.Addr(family).AsSlice()}
 		kernelRoute.MultiPath = append(kernelRoute.MultiPath, nextHop)
 	}
 	if err := n.netlink.RouteReplace(kernelRoute); err != nil {
@@ -69,23 +81,29 @@ var defaultPrefix = map[inet.Family]netip.Prefix{
 	inet.IPv6: netip.PrefixFrom(netip.IPv6Unspecified(), 0),
 }
 
-// shortestRoutes returns a route to every link that the node is not on, towards the
-// link's nearer end. A node with one link needs only a default route.
+// shortestRoutes returns a route to every subnet that the node is not on, towards the
+// subnet's nearest member. A node with one neighbour needs only a default route.
 func (n *Node) shortestRoutes(family inet.Family) []route {
 	if len(n.interfaces) == 1 && n.interfaces[0].link.carries(family) {
-		return []route{{to: defaultPrefix[family], via: n.interfaces}}
+		if neighbours := slices.Collect(n.interfaces[0].neighbours); len(neighbours) == 1 {
+			return []route{{to: defaultPrefix[family], via: neighbours}}
+		}
 	}
 	paths := n.shortestPaths(family)
 	var routes []route
-	for _, link := range n.lab.links {
-		nearer, farther := paths[link.ends[0].Node], paths[link.ends[1].Node]
-		if farther.hops < nearer.hops {
-			nearer = farther
+	for _, s := range n.lab.subnets {
+		if n.interfaceIn(s) != nil {
+			continue
 		}
-		// hops is zero both for a link that the node is on and for a link that it cannot
-		// reach. Neither gets a route.
-		if link.carries(family) && nearer.hops > 0 {
-			routes = append(routes, route{to: link.Prefix(family), via: nearer.firstHops})
+		var nearest pathSet
+		for _, member := range s.members {
+			path, reached := paths[member.Node]
+			if reached && member.link.carries(family) && (nearest.hops == 0 || path.hops < nearest.hops) {
+				nearest = path
+			}
+		}
+		if nearest.hops > 0 {
+			routes = append(routes, route{to: s.prefix(family), via: nearest.firstHops})
 		}
 	}
 	return routes
@@ -94,7 +112,7 @@ func (n *Node) shortestRoutes(family inet.Family) []route {
 // A pathSet describes all the shortest paths to one node.
 type pathSet struct {
 	hops      int
-	firstHops []*Interface // the source's interfaces on which those paths start
+	firstHops []*Interface // the interfaces of the source's neighbours, with which those paths start
 }
 
 // shortestPaths searches breadth-first for the paths to every node that n can reach.
@@ -103,11 +121,8 @@ func (n *Node) shortestPaths(family inet.Family) map[*Node]pathSet {
 	for queue := []*Node{n}; len(queue) > 0; queue = queue[1:] {
 		current := queue[0]
 		toCurrent := paths[current]
-		for _, iface := range current.interfaces {
-			if !iface.link.carries(family) {
-				continue
-			}
-			next := iface.Peer().Node
+		for _, gateway := range current.gateways(family) {
+			next := gateway.Node
 			toNext, seen := paths[next]
 			if seen && toNext.hops <= toCurrent.hops {
 				continue
@@ -118,7 +133,7 @@ func (n *Node) shortestPaths(family inet.Family) map[*Node]pathSet {
 
 			firstHops := toCurrent.firstHops
 			if current == n {
-				firstHops = []*Interface{iface}
+				firstHops = []*Interface{gateway}
 			}
 			for _, hop := range firstHops {
 				if !slices.Contains(toNext.firstHops, hop) {
@@ -130,4 +145,17 @@ func (n *Node) shortestPaths(family inet.Family) map[*Node]pathSet {
 		}
 	}
 	return paths
+}
+
+// gateways returns the interfaces at which the node reaches its neighbours over an IP version.
+func (n *Node) gateways(family inet.Family) []*Interface {
+	var gateways []*Interface
+	for _, iface := range n.interfaces {
+		for neighbour := range iface.neighbours {
+			if iface.link.carries(family) && neighbour.link.carries(family) {
+				gateways = append(gateways, neighbour)
+			}
+		}
+	}
+	return gateways
 }

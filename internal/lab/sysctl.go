@@ -42,6 +42,7 @@ var (
 		{"ipv6/conf/default/addr_gen_mode", "1"},     // 1 is "none": no automatic link-local address
 		{"ipv6/conf/default/keep_addr_on_down", "1"}, // addresses survive when the link goes down
 	}
+	fabricSysctls = []sysctl{{"ipv6/conf/default/disable_ipv6", "1"}}
 	// icmpOncePerSecond sets the least time between ICMP errors to one address, in milliseconds.
 	icmpOncePerSecond = []sysctl{{"ipv4/icmp_ratelimit", "1000"}, {"ipv6/icmp/ratelimit", "1000"}}
 	// icmpUnlimited empties the set of ICMP types that are rate-limited. IPv4 writes that set

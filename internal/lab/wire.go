@@ -6,14 +6,12 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"os"
 	"slices"
 	"sort"
 	"sync"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/inet/socket"
@@ -21,7 +19,7 @@ import (
 
 // Wire makes the link's packets pass through this program, which applies the effects to
 // them in order. That needs neither netem nor /dev/net/tun. The link becomes two veth
-// pairs that meet in a spare namespace, where packet sockets read and write their frames:
+// pairs that meet in [Lab.fabric], where packet sockets read and write their frames:
 //
 //	node --veth-- packet socket, effects, packet socket --veth-- node
 func (l *Link) Wire(effects ...Effect) { l.effects = append(l.effects, effects...) }
@@ -41,9 +39,10 @@ type wire struct {
 	link    *Link
 	sockets [2]*os.File // indexed as link.ends
 
-	mu    sync.Mutex
-	queue []queuedFrame // sorted by due time, earliest first
-	timer *time.Timer
+	mu         sync.Mutex
+	directions [2]direction  // by the end that sends
+	queue      []queuedFrame // sorted by due time, earliest first
+	timer      *time.Timer
 }
 
 type queuedFrame struct {
@@ -52,81 +51,76 @@ type queuedFrame struct {
 	due  time.Time
 }
 
-func (l *Link) createWire() error {
-	lab := l.ends[0].Node.lab
-	if err := lab.ensureWireNamespace(); err != nil {
-		return err
-	}
+// startWire starts the link's wire, between the two fabric devices of one role.
+func (l *Link) startWire(role fabricRole) error {
 	w := &wire{link: l}
 	// The hour is a placeholder, until the first delayed frame resets the timer.
 	w.timer = time.AfterFunc(time.Hour, w.sendDue)
-	lab.onClose(func() error {
-		w.timer.Stop()
+	for end := range w.directions {
+		w.directions[end] = newDirection(l, end)
+	}
+	err := l.lab().fabric().Do(func() (err error) {
+		for end := range w.sockets {
+			w.sockets[end], err = openPacketSocket(l.fabricDevice(role, end))
+			if err != nil {
+				return err
+			}
+		}
 		return nil
 	})
-	for end, iface := range l.ends {
-		name := fmt.Sprintf("wire%d-%d", l.number, end)
-		if err := iface.addVeth(lab.wireNamespace, name, nil); err != nil {
-			return err
-		}
-		// A frame that is read from a packet socket and written again must already have
-		// its checksums, and fit the MTU.
-		if err := iface.NoOffload(); err != nil {
-			return err
-		}
-		err := lab.wireNamespace.do(func() (err error) {
-			w.sockets[end], err = openPacketSocket(name)
-			return err
-		})
-		if err != nil {
-			return err
-		}
-		lab.onClose(w.sockets[end].Close)
+	if err != nil {
+		w.close()
+		return err
 	}
+	l.wire = w
 	go w.forwardFrom(0)
 	go w.forwardFrom(1)
 	return nil
 }
 
-// ensureWireNamespace makes the namespace that all wires share, if there is none yet.
-// IPv6 is off there, so that its interfaces send nothing of their own.
-func (l *Lab) ensureWireNamespace() error {
-	if l.wireNamespace.file != nil {
-		return nil
+// closeWires closes all wires in parallel, as the kernel takes milliseconds to close a packet socket.
+func (l *Lab) closeWires() error {
+	var closing sync.WaitGroup
+	for _, link := range l.links {
+		link.mu.Lock()
+		if link.wire != nil {
+			closing.Go(link.wire.close)
+		}
+		link.mu.Unlock()
 	}
-	ns, err := l.newNamespace()
-	if err != nil {
-		return err
-	}
-	l.wireNamespace = ns
-	return ns.do(func() error { return writeSysctls(sysctl{"ipv6/conf/default/disable_ipv6", "1"}) })
+	closing.Wait()
+	return nil
 }
 
-// openPacketSocket brings a device up, and returns a socket for its Ethernet frames.
-func openPacketSocket(name string) (*os.File, error) {
-	device, err := netlink.LinkByName(name)
-	if err != nil {
-		return nil, err
+func (w *wire) close() {
+	w.timer.Stop()
+	var closing sync.WaitGroup
+	for _, file := range w.sockets {
+		closing.Go(func() { file.Close() }) // a nil file only returns an error
 	}
-	if err := netlink.LinkSetUp(device); err != nil {
-		return nil, err
-	}
+	closing.Wait()
+}
+
+// openPacketSocket returns a socket for a device's Ethernet frames.
+func openPacketSocket(d device) (*os.File, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, os.NewSyscallError("socket", err)
 	}
 	socket.SetReceiveBuffer(fd, wireReceiveBuffer) // the wire still works with a smaller buffer
-	if err := BindPacketSocket(fd, device.Attrs().Index); err != nil {
+	if err := BindPacketSocket(fd, d.index); err != nil {
 		unix.Close(fd)
 		return nil, os.NewSyscallError("bind", err)
 	}
-	return os.NewFile(uintptr(fd), name), nil
+	return os.NewFile(uintptr(fd), d.name), nil
 }
+
+// allProtocols is htons(ETH_P_ALL).
+var allProtocols = binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
 
 // BindPacketSocket has a packet socket receive the frames of every protocol on one
 // interface. If the socket was opened with protocol 0, it receives nothing before this call.
 func BindPacketSocket(fd, interfaceIndex int) error {
-	allProtocols := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL}) // htons(ETH_P_ALL)
 	return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: allProtocols, Ifindex: interfaceIndex})
 }
 
@@ -156,6 +150,11 @@ func (w *wire) enqueue(frame []byte, fromEnd int) {
 
 	packets := []Packet{received}
 	if received.isSubjectToEffects(etherType) {
+		var delivered bool
+		received.Delay, delivered = w.directions[fromEnd].admit(now)
+		if !delivered {
+			return
+		}
 		packets = applyEffects(w.link.effects, received)
 	}
 	for _, p := range packets {
@@ -180,6 +179,7 @@ func (w *wire) sendDue() {
 			return
 		}
 		_, _ = next.out.Write(next.data) // any link may lose a frame
+		w.queue[0] = queuedFrame{}
 		w.queue = w.queue[1:]
 	}
 }
