@@ -143,6 +143,12 @@ func TestStagedBGPFaults(t *testing.T) {
 			kind: notification, says: []string{"198.18.1.1 says that it is in AS 65001", "198.18.1.2 (AS 65002)"},
 			besides: retries, run: speakers("", "neighbor 198.18.1.1 as 65009;", ""),
 		},
+		"one router ID": {kind: notification, says: []string{"Both have the router ID 10.0.0.1"}, besides: retries, run: func(s *stage) {
+			const internal = "local as 65001; neighbor 198.18.1.%d as 65001; "
+			bird := s.birdSpeaker(1, fmt.Sprintf(internal, 2))
+			s.birdSpeaker(2, fmt.Sprintf(internal, 1)+s.pick("router id 10.0.0.1;", ""))
+			s.awaitHealthyBGP(bird)
+		}},
 		"no family in common": {
 			kind: notification, says: []string{"offers IPv4 unicast", "offers IPv6 unicast"},
 			besides: retries, run: speakers("", "ipv6 { import all; export none; };", ""),

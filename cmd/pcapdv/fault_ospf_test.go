@@ -3,6 +3,7 @@
 package main
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -56,6 +57,24 @@ func areaTypes(birdType, frrType string) func(*stage) {
 	}
 }
 
+// filteredExchange runs BIRD at both ends, with so many LSAs at b that they fill packets, and
+// with a filter at a.
+func filteredExchange(match string) func(*stage) {
+	return func(s *stage) {
+		if s.broken {
+			labtest.Script(s, s.a, "nft 'table ip t { chain c { type filter hook input priority 0; "+match+" drop; }; }'")
+		}
+		var routes strings.Builder
+		for i := range 200 {
+			fmt.Fprintf(&routes, "route 10.9.%d.0/24 blackhole; ", i)
+		}
+		exporting := strings.Replace(birdOSPF("v2", "0", ""), "{ area", "{ ipv4 { export all; }; area", 1)
+		bird := startBIRD(s.T, s.a, routerID(1), birdOSPF("v2", "0", ""))
+		startBIRD(s.T, s.b, routerID(2), "protocol static { ipv4; "+routes.String()+"}\n"+exporting)
+		s.awaitHealthyOSPF(bird)
+	}
+}
+
 func TestStagedOSPFFaults(t *testing.T) {
 	const dropOSPF = "nft 'table ip t { chain c { type filter hook output priority 0; ip protocol 89 drop; }; }'"
 	types := []string{"10.0.0.1 takes the link for a broadcast network", "10.0.0.2 takes it for point-to-point"}
@@ -82,6 +101,27 @@ func TestStagedOSPFFaults(t *testing.T) {
 		}},
 		"stub": {kind: routing.KindAreaMismatch, says: []string{"a stub", "an ordinary"}, state: "Down", run: areaTypes("stub", "")},
 		"NSSA": {kind: routing.KindAreaMismatch, says: []string{"a not-so-stubby", "a stub"}, run: areaTypes("nssa", "area 1 stub")},
+		"instances": {kind: routing.KindInstanceMismatch, says: []string{"10.0.0.1 has the instance ID 0 and 10.0.0.2 has 1"}, state: "Down", run: func(s *stage) {
+			bird := startBIRD(s.T, s.a, routerID(1), birdOSPF("v3", "0", ""))
+			startBIRD(s.T, s.b, routerID(2), strings.Replace(birdOSPF("v3", "0", ""), `"eth0"`, `"eth0" instance `+s.pick("1", "0"), 1))
+			s.awaitHealthyOSPF(bird)
+		}},
+		"TTL security": {
+			kind: routing.KindOneWayLink, says: []string{"10.0.0.1 sends with a TTL of 255", "have 1."}, state: "Init",
+			run: birdPair("v2", "ttl security yes;", "", "ttl security yes;"),
+		},
+		"non-broadcast": {
+			kind: routing.KindOneWayLink, says: []string{"those of 10.0.0.2 unicast", "network type"}, state: "Init",
+			run: birdPair("v2", "", "type nbma; poll 1; neighbors { 198.18.1.1 eligible; };", ""),
+		},
+		"large packets are dropped": {
+			kind: routing.KindStuckInExchange, says: []string{"10.0.0.2 has sent one", "has 1492 bytes"}, state: "Exchange",
+			besides: []routing.FindingKind{routing.KindUnacknowledgedLSA}, run: filteredExchange("ip length > 1400"),
+		},
+		"updates are dropped": {
+			kind: routing.KindStuckInLoading, says: []string{"10.0.0.1 has asked", "an LSA of 10.0.0.2"}, state: "Loading",
+			besides: []routing.FindingKind{routing.KindUnacknowledgedLSA}, run: filteredExchange("ip protocol 89 @th,8,8 4"),
+		},
 		"neighbour lost": {
 			kind: routing.KindAdjacencyLost, says: []string{"10.0.0.1 has lost its", "10.0.0.2"}, state: "Down",
 			besides: []routing.FindingKind{routing.KindBlackHole, routing.KindUnacknowledgedLSA}, run: midStream(dropOSPF),

@@ -32,6 +32,13 @@ func TestStagedRIPFaults(t *testing.T) {
 		},
 		"a password on one side": {kind: routing.KindAuthMismatch, says: []string{"none", "a password"}, run: ripPair(birdPassword, "", password+"secret")},
 		"passwords":              {kind: routing.KindAuthMismatch, says: []string{"two different passwords"}, run: ripPair(birdPassword, password+"other", password+"secret")},
+		"subnets": {kind: routing.KindMaskMismatch, says: []string{"198.18.1.0/24", "198.18.7.0/24"}, state: "Ignored", run: func(s *stage) {
+			const config = `protocol direct { ipv4; } protocol rip { ipv4 { export all; }; interface "eth0" { update time 1; }; }`
+			labtest.Script(s, s.b, "ip -4 address flush eth0; ip address add dev eth0 "+s.pick("198.18.7.2/24", "198.18.1.2/24"))
+			startBIRD(s.T, s.a, routerID(1), config)
+			startBIRD(s.T, s.b, routerID(2), config)
+			s.awaitFrames(8, "rip.command == 2")
+		}},
 		"a router that only asks": {kind: routing.KindAuthMismatch, says: []string{"none", "a password"}, run: func(s *stage) {
 			const config = `protocol rip { ipv4 { export all; }; interface "eth0" { update time 1; poison reverse no; `
 			startBIRD(s.T, s.a, routerID(1), birdStatics+config+s.pick("", birdPassword)+"}; }")

@@ -16,6 +16,10 @@ import (
 // A speaker tries again after ConnectRetryTime, which RFC 4271 suggests to be 120 s.
 const maxStartTime = 150 * time.Second
 
+// maxIdleHoldTime is how long a speaker may refuse connections after an error (RFC 4271,
+// section 8.1.1). BIRD waits for up to five minutes.
+const maxIdleHoldTime = 5 * time.Minute
+
 // A bgpFailure is one way in which the connections of a peering have failed.
 type bgpFailure struct {
 	kind        routing.FindingKind
@@ -61,6 +65,8 @@ func (t *bgpTracker) noteClosing(p *peering, c *bgpConnection, closer *peeringEn
 	case c.sides[closer.addr].sentOpen:
 		t.noteFailure(p, c, routing.KindBGPReset, closer, "%s and %s exchange OPENs, and then %[1]s %[3]s the connection with no NOTIFICATION. "+
 			"Its log should say why.", closer.name, other.name, verb)
+	case t.now < p.idleUntil:
+		// The closer knows its neighbour, and the NOTIFICATION has said what is wrong.
 	case c.sides[other.addr].sentOpen:
 		t.noteFailure(p, c, routing.KindBGPReset, closer, "%s accepts TCP from %s (AS %s), but %s the connection after its OPEN, with no NOTIFICATION. "+
 			"%[1]s probably has no neighbour %[5]v, or has it shut down. Check that, and the source address that %[2]s uses.",

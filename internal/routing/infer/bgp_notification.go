@@ -106,6 +106,7 @@ func (t *bgpTracker) noteNotification(p *peering, c *bgpConnection, h *halfSessi
 		return
 	}
 	p.addCause(found)
+	p.idleUntil = t.now + maxIdleHoldTime
 	p.failures = slices.DeleteFunc(p.failures, func(f *bgpFailure) bool { return f.last.at-f.first.at < maxStartTime })
 
 	if reason == holdTimerExpired && (p.established == c || p.timeout != nil) {

@@ -26,6 +26,8 @@ type peering struct {
 	established *bgpConnection // the connection of the session, while there is one
 	failures    []*bgpFailure  // since the last session, the latest of each kind
 	timeout     *finding       // the loss of the session by silence, which may prove to be a gap in the capture
+	// idleUntil is how long the speakers may refuse connections because of the last NOTIFICATION.
+	idleUntil time.Duration
 }
 
 // A peeringEnd is what one speaker's packets have shown, on any connection.

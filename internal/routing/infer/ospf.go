@@ -31,8 +31,8 @@ import (
 //
 // The third follows neighbours (ospf_adjacency.go), and finds what keeps them apart: in hellos
 // (ospf_hello.go, ospf_election.go), in the database exchange (ospf_exchange.go,
-// ospf_exstart.go) and in flooding (ospf_retransmit.go, ospf_changes.go). These
-// checks need to know which interfaces share a link, which ospf_segment.go judges.
+// ospf_exstart.go, ospf_stalled.go) and in flooding (ospf_retransmit.go, ospf_changes.go).
+// These checks need to know which interfaces share a link, which ospf_segment.go judges.
 
 type ospfTracker struct {
 	trackerBase
@@ -43,9 +43,10 @@ type ospfTracker struct {
 	lastChangeAt time.Duration        // when an LSA last said something new
 
 	interfaces map[ospfInterfaceKey]*ospfInterface
-	segments   map[capturePoint]*ospfSegment
+	segments   map[ospfSegmentKey]*ospfSegment
 	restarts   map[netip.Addr]*gracefulRestart // by router ID
 	reported   []*transmission                 // the transmissions that were repeated often enough to be reported
+	stalls     []stall
 
 	lostLANs   map[lostLAN]lostLANFinding
 	uncompared []string // the routers that have replaced a router-LSA which the capture lacks
@@ -84,7 +85,7 @@ func newOSPFTracker(base trackerBase) *ospfTracker {
 		areas:       map[netip.Addr]*lsdb{},
 		externals:   newLSDB(),
 		interfaces:  map[ospfInterfaceKey]*ospfInterface{},
-		segments:    map[capturePoint]*ospfSegment{},
+		segments:    map[ospfSegmentKey]*ospfSegment{},
 		restarts:    map[netip.Addr]*gracefulRestart{},
 		lostLANs:    map[lostLAN]lostLANFinding{},
 		published:   publishedTables{},
@@ -110,9 +111,11 @@ func (t *ospfTracker) receive(link linkInfo, ip *dissect.Network, m *layers.OSPF
 	}
 	switch {
 	case m.Type == layers.OSPFHello && whole:
-		t.takeHello(sender, ip.Dst, m)
+		t.takeHello(sender, ip, m)
 	case m.Type == layers.OSPFDescription && whole:
-		t.takeDescription(sender, ip.Dst, m)
+		t.takeDescription(sender, ip, m)
+	case m.Type == layers.OSPFRequest && whole:
+		t.takeRequestPacket(sender, ip, m)
 	case m.Type != layers.OSPFHello && !whole:
 		// The unread part of the packet may have named any LSA. The extra nanosecond keeps
 		// a database exchange at this same instant from counting as whole.
@@ -122,7 +125,11 @@ func (t *ospfTracker) receive(link linkInfo, ip *dissect.Network, m *layers.OSPF
 	for i := range m.LSAs {
 		t.receiveLSA(sender, ip.Dst, m, &m.LSAs[i])
 	}
-	if m.Type == layers.OSPFHello || m.Type == layers.OSPFDescription {
+	if m.Type == layers.OSPFUpdate {
+		t.noteAnswers(sender, ip, m)
+	}
+	mayEndLoading := m.Type == layers.OSPFUpdate && t.now-sender.lastDescriptionAt < usualRetransmitInterval
+	if m.Type == layers.OSPFHello || m.Type == layers.OSPFDescription || mayEndLoading {
 		t.updateAdjacencies(sender)
 	}
 }

@@ -2,7 +2,6 @@ package infer
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -148,8 +147,10 @@ func (t *ospfTracker) stateOfNeighbours(p *ospfAdjacency) adjacencyState {
 		return down("ExStart", "they have not agreed on a master for the database exchange")
 	case len(underWay) > 0:
 		return down("Exchange", "they are describing their databases to each other")
+	case t.isStillRequesting(a, b) || t.isStillRequesting(b, a):
+		return down("Loading", "one is still asking the other for LSAs")
 	case len(flows) > 0 && !slices.ContainsFunc(flows, (*ddFlow).isUnfinished):
-		return up("Full")
+		return t.stateAfterExchange(flows)
 	case a.hasDR && b.hasDR && !a.isDROrBackup && !b.isDROrBackup:
 		return up("2-Way") // as it should be, since both are adjacent only to those two (section 10.4)
 	case p.election != nil:
@@ -168,7 +169,7 @@ func (p *ospfAdjacency) currentFlows() (flows []*ddFlow) {
 	since := p.twoWaySince.at - max(p.a.hello.interval, p.b.hello.interval) - clockSkew
 	for _, ends := range [][2]*ospfInterface{{p.a, p.b}, {p.b, p.a}} {
 		for _, flow := range ends[0].descriptions {
-			if flow.isMeantFor(ends[1]) && flow.last.at >= since {
+			if flow.hasDescriptions() && flow.isMeantFor(ends[1]) && flow.last.at >= since {
 				flows = append(flows, flow)
 			}
 		}
@@ -232,54 +233,6 @@ func (t *ospfTracker) checkSilence(p *ospfAdjacency) {
 			"and a new router-LSA leaves the link out.", a.routerName, b.routerName, a.addr, b.addr)
 		p.silence.Confidence = routing.Certain
 	}
-}
-
-// updateUnpaired lists what an interface's hellos say of routers that are not captured, or
-// that they list nobody.
-func (t *ospfTracker) updateUnpaired(ifc *ospfInterface) {
-	if ifc.alone == nil {
-		ifc.alone = t.newUnpaired(ifc)
-		ifc.alone.isReal = func() bool {
-			return !ifc.silent && !ifc.hasNeighbours() && len(ifc.uncaptured) == 0 && !ifc.isPairedWith(netip.Addr{})
-		}
-		t.setState(ifc.alone, down("Down", "no other router is heard on its link"))
-	}
-	for _, id := range ifc.neighbours {
-		if ifc.uncaptured[id] == nil && len(ifc.uncaptured) < maxOnLink && !ifc.isPairedWith(id) {
-			neighbour := t.newUnpaired(ifc, id.String())
-			neighbour.isReal = func() bool { return !ifc.isPairedWith(id) }
-			ifc.uncaptured[id] = neighbour
-		}
-	}
-	for id, neighbour := range ifc.uncaptured {
-		switch {
-		case ifc.isPairedWith(id) || t.isRestarting(ifc.routerID):
-		case slices.Contains(ifc.neighbours, id):
-			t.setState(neighbour, unknown("%s hears %v, whose hellos are not in the capture", ifc.routerName, id))
-		case neighbour.Status != routing.StatusDown:
-			if t.now.Seconds()-neighbour.Since > (2*clockSkew).Seconds() && !ifc.segment.multipleLinks {
-				t.reportLoss(t.thisMoment(), neighbour.Routers, "%s has lost its neighbour %v, whose hellos are not in the capture.", ifc.routerName, id)
-			}
-			t.setState(neighbour, down("Down", "%s no longer lists %v", ifc.routerName, id))
-		}
-	}
-}
-
-func (t *ospfTracker) newUnpaired(ifc *ospfInterface, others ...string) *adjacency {
-	a := t.newAdjacency(t.protocolName(), append([]string{ifc.routerName}, others...)...)
-	a.Addresses = []string{ifc.addr.String()}
-	a.Detail = fmt.Sprint("area ", ifc.areaID)
-	return a
-}
-
-// isPairedWith reports whether an interface has an adjacency with a router, or with any if the ID is zero.
-func (ifc *ospfInterface) isPairedWith(routerID netip.Addr) bool {
-	for other, pair := range ifc.adjacencies {
-		if (other.routerID == routerID || !routerID.IsValid()) && pair.isReal() {
-			return true
-		}
-	}
-	return false
 }
 
 // settleTime is how long two neighbours may differ before that is a fault: a router waits for

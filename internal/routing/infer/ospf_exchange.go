@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/packet/dissect"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -31,21 +32,33 @@ type ddFlow struct {
 	hasRun                      bool
 	firstSequence, lastSequence uint32
 	isMaster, hasMore           bool
+	description                 *repetition // the run's last packet
+
+	request *lsRequest // the latest request to the same address, or nil
 
 	findings []*finding // the findings that hold only if the sender stays in ExStart
 }
 
-func (t *ospfTracker) takeDescription(sender *ospfInterface, to netip.Addr, m *layers.OSPF) {
+// flowOf returns the flow from an interface to an address, and creates it if need be.
+func (t *ospfTracker) flowOf(sender *ospfInterface, to netip.Addr) *ddFlow {
 	flow := sender.descriptions[to]
 	if flow == nil {
 		flow = &ddFlow{from: sender, to: to}
 		sender.descriptions[to] = flow
 		t.entries += entriesPerDDFlow
 	}
+	return flow
+}
+
+func (t *ospfTracker) takeDescription(sender *ospfInterface, ip *dissect.Network, m *layers.OSPF) {
+	flow := t.flowOf(sender, ip.Dst)
 	if m.Flags&layers.OSPFInit != 0 {
 		flow.takeInit(t.thisMoment(), m.Sequence)
 	} else {
-		flow.takeExchange(t.thisMoment(), m)
+		flow.takeExchange(t.thisMoment(), m, ip.Length)
+		if flow.isMaster { // a slave only ever answers
+			t.noteStall(stall{flow: flow, packet: flow.description})
+		}
 	}
 	if flow.mtu != 0 && flow.mtu != m.MTU {
 		flow.mtuChanged = true
@@ -80,17 +93,22 @@ func (f *ddFlow) takeInit(now moment, sequence uint32) {
 	f.initSequence = sequence
 	f.lastInitAt = now.at
 	f.hasRun = false
+	f.description, f.request = nil, nil
 	f.last = now
 }
 
 // takeExchange takes a packet of Exchange. A jump in the sequence numbers starts a new run.
-func (f *ddFlow) takeExchange(now moment, m *layers.OSPF) {
+func (f *ddFlow) takeExchange(now moment, m *layers.OSPF, size int) {
 	f.last = now
 	// The subtractions keep this right when the numbers wrap around.
 	isRepeat := f.hasRun && m.Sequence-f.firstSequence <= f.lastSequence-f.firstSequence
 	if isRepeat {
+		if m.Sequence == f.lastSequence {
+			f.description.repeat(now)
+		}
 		return
 	}
+	f.description = newRepetition(now, size)
 	if !f.hasRun || m.Sequence != f.lastSequence+1 {
 		f.firstSequence = m.Sequence
 	}
@@ -104,11 +122,18 @@ func (f *ddFlow) takeExchange(now moment, m *layers.OSPF) {
 func (f *ddFlow) inExStart() bool       { return f.initCount > 0 }
 func (f *ddFlow) isRepeatingInit() bool { return f.initCount > 1 }
 
-func (f *ddFlow) isUnfinished() bool { return f.inExStart() || f.hasMore }
+// isUnfinished reports whether the sender has more to describe, or is kept waiting for an answer.
+func (f *ddFlow) isUnfinished() bool {
+	isUnanswered := f.hasRun && f.isMaster && f.description.isExcessive()
+	return f.inExStart() || f.hasMore || isUnanswered
+}
+
+// hasDescriptions is false for a flow that has only had requests.
+func (f *ddFlow) hasDescriptions() bool { return f.hasInit || f.hasRun }
 
 // repeatDueAt returns the time by which an unanswered description would have been sent again.
 func (f *ddFlow) repeatDueAt() time.Duration {
-	interval := 5 * time.Second // the usual RxmtInterval (appendix C.3)
+	interval := usualRetransmitInterval
 	if f.isRepeatingInit() {
 		interval = (f.lastInitAt - f.firstInit.at) / time.Duration(f.initCount-1)
 	}
@@ -153,7 +178,7 @@ func (f *ddFlow) reverseFlows() []*ddFlow {
 			continue
 		}
 		for _, reverse := range other.descriptions {
-			if reverse.isMeantFor(f.from) {
+			if reverse.hasDescriptions() && reverse.isMeantFor(f.from) {
 				flows = append(flows, reverse)
 			}
 		}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hopkit/hopkit/internal/packet/dissect"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -58,7 +59,7 @@ func helloSettingsOf(m *layers.OSPF) helloSettings {
 	return h
 }
 
-func (t *ospfTracker) takeHello(ifc *ospfInterface, to netip.Addr, m *layers.OSPF) {
+func (t *ospfTracker) takeHello(ifc *ospfInterface, ip *dissect.Network, m *layers.OSPF) {
 	if settings := helloSettingsOf(m); settings != ifc.hello {
 		ifc.hello = settings
 		ifc.settingsSince = t.thisMoment()
@@ -73,9 +74,11 @@ func (t *ospfTracker) takeHello(ifc *ospfInterface, to netip.Addr, m *layers.OSP
 	t.takeElection(ifc, m, previousHelloAt)
 	ifc.hasSentLoneHello = ifc.hasSentLoneHello || !ifc.hasNeighbours()
 	ifc.interfaceID = m.InterfaceID
+	ifc.helloTTL = ip.TTL
+	ifc.unicastsHellos = !ip.Dst.IsMulticast()
 	// A virtual link's hellos are unicast, belong to the backbone, and are of no one link.
 	hasNoLink := m.Mask.IsUnspecified() || (m.Version == 3 && !ifc.addr.IsLinkLocalUnicast())
-	ifc.virtual = m.Area.IsUnspecified() && !to.IsMulticast() && hasNoLink
+	ifc.virtual = m.Area.IsUnspecified() && ifc.unicastsHellos && hasNoLink
 
 	t.reviewSegment(ifc)
 	if !ifc.hasNeighbours() && t.now-ifc.lastAdjacentAt <= ifc.hello.dead {
@@ -151,9 +154,23 @@ func (t *ospfTracker) checkOneWay(pair interfacePair, deaf, other *ospfInterface
 		return
 	}
 	if explained := t.reportMismatches(pair); !explained {
-		t.reportPair(pair, routing.KindOneWayLink, since, "%s hears %s, but is not heard back, so they stay in Init: "+
-			"its hellos are lost on the way, or filtered. Let protocol 89 and its multicast through.", other.routerName, deaf.routerName)
+		t.reportPair(pair, routing.KindOneWayLink, since, "%s hears %s, but is not heard back, so they stay in Init: %s",
+			other.routerName, deaf.routerName, whyUnheard(other, deaf))
 	}
+}
+
+// whyUnheard says what may keep one interface's hellos from another, and what to do.
+func whyUnheard(sender, deaf *ospfInterface) string {
+	const secureTTL = 255 // RFC 5082
+	switch {
+	case deaf.helloTTL == secureTTL && sender.helloTTL != secureTTL:
+		return fmt.Sprintf("%s sends with a TTL of %d, as TTL security does, and probably drops hellos that have %d. "+
+			"Turn TTL security on at both ends, or at neither.", deaf.routerName, deaf.helloTTL, sender.helloTTL)
+	case deaf.unicastsHellos && !sender.unicastsHellos:
+		return fmt.Sprintf("its hellos are multicast, and those of %s unicast, as on a non-broadcast network. "+
+			"Give both interfaces the same network type.", deaf.routerName)
+	}
+	return "its hellos are lost on the way, or filtered. Let protocol 89 and its multicast through."
 }
 
 // checkNeitherListed says why two routers on a link do not list each other.

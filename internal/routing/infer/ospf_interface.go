@@ -11,6 +11,7 @@ import (
 // An ospfInterfaceKey tells apart the senders of OSPF packets.
 type ospfInterfaceKey struct {
 	point    capturePoint
+	instance uint8
 	addr     netip.Addr
 	routerID netip.Addr
 	areaID   netip.Addr // a virtual link uses the address of an interface in another area
@@ -38,6 +39,8 @@ type ospfInterface struct {
 	drSince          time.Duration // when hasDR last changed
 	isDROrBackup     bool
 	priority         uint8
+	helloTTL         uint8
+	unicastsHellos   bool
 	interfaceID      uint32 // in version 3
 	hasSentLoneHello bool   // some hello has listed nobody
 	virtual          bool   // the interface ends a virtual link, so its router may be far away
@@ -62,11 +65,7 @@ type ospfInterface struct {
 
 // senderOf returns the interface that sent a packet, and creates it if need be.
 func (t *ospfTracker) senderOf(link linkInfo, addr netip.Addr, m *layers.OSPF) *ospfInterface {
-	// OSPFv3's instances on one link ignore each other, so each counts as a circuit of its own.
-	const instanceShift = 56
-	link.point.circuit ^= uint64(m.Instance) << instanceShift
-
-	key := ospfInterfaceKey{point: link.point, addr: addr, routerID: m.RouterID, areaID: m.Area}
+	key := ospfInterfaceKey{point: link.point, instance: m.Instance, addr: addr, routerID: m.RouterID, areaID: m.Area}
 	ifc := t.interfaces[key]
 	if ifc == nil {
 		ifc = &ospfInterface{

@@ -18,6 +18,8 @@ func (t *ospfTracker) publish(final bool) {
 	if final {
 		t.withdrawAnsweredRetransmissions()
 		t.withdrawSlowStarts()
+		t.reportStalls()
+		t.reportInstanceMismatches()
 	} else if !t.changed || t.Changed == nil {
 		return
 	}
@@ -84,6 +86,9 @@ func (t *ospfTracker) unchecked() []string {
 
 	sentences = appendAbout(sentences, sortedSet(slices.Clone(t.uncompared)), "OSPF: the capture has new router-LSAs of %s and lacks the "+
 		"earlier ones, so a link that they have lost could be missed")
+
+	sentences = appendAbout(sentences, t.unfinishedExchanges(), "OSPF: the database exchange of %s breaks off in the capture; "+
+		"if no packets were filtered out, large ones are dropped before they get here, so compare the MTUs")
 
 	var linkUnknown, neighboursUnheard []string
 	for _, ifc := range t.interfaces {

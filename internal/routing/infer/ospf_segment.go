@@ -19,6 +19,12 @@ type ospfSegment struct {
 	multipleLinks bool           // the segment is known to hold more than one link
 }
 
+// An ospfSegmentKey keeps apart the instances at a capture point, which ignore each other.
+type ospfSegmentKey struct {
+	point    capturePoint
+	instance uint8
+}
+
 // An interfacePair is two interfaces at one capture point, in order of their routers' names.
 type interfacePair struct {
 	a, b     *ospfInterface
@@ -39,10 +45,11 @@ type provisionalFinding struct {
 }
 
 func (t *ospfTracker) joinSegment(ifc *ospfInterface) {
-	segment := t.segments[ifc.point]
+	key := ospfSegmentKey{ifc.point, ifc.instance}
+	segment := t.segments[key]
 	if segment == nil {
 		segment = &ospfSegment{multipleLinks: ifc.point.mixesLinks}
-		t.segments[ifc.point] = segment
+		t.segments[key] = segment
 	}
 	ifc.segment = segment
 	if len(segment.interfaces) < maxOnLink {

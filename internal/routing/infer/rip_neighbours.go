@@ -119,6 +119,7 @@ func (t *ripTracker) reportMismatches() {
 	t.authMismatches = nil
 
 	for _, segment := range t.segmentOrder {
+		t.reportSubnets(segment)
 		for _, old := range segment.senders {
 			for _, other := range segment.senders {
 				if !old.sendsV2 && !other.sendsV1 {
@@ -141,6 +142,32 @@ func (t *ripTracker) reportVersions(segment *ripSegment, v1, v2 *ripSender) {
 	}
 }
 
+// reportSubnets reports the only two senders at a capture point if each is in a subnet of its own.
+// A router ignores an update from outside its subnets (RFC 2453, section 3.9.2). The two could
+// be on different links of a merged capture, but then each would learn the other's subnet.
+func (t *ripTracker) reportSubnets(segment *ripSegment) {
+	if len(segment.senders) != 2 || segment.multipleLinks {
+		return
+	}
+	a, b := segment.senders[0], segment.senders[1]
+	speakerA, speakerB := t.speakers[ripSpeakerKey{addr: a.addr}], t.speakers[ripSpeakerKey{addr: b.addr}]
+	subnetA, subnetB := t.subnetOf(a.addr), t.subnetOf(b.addr)
+	if speakerA == nil || speakerB == nil || !subnetA.IsValid() || !subnetB.IsValid() || subnetA.Overlaps(subnetB) {
+		return
+	}
+	_, aKnowsB := speakerA.routes[subnetB]
+	_, bKnowsA := speakerB.routes[subnetA]
+	together := min(a.last.at, b.last.at) - max(a.first.at, b.first.at)
+	if aKnowsB || bKnowsA || together < clockSkew {
+		return
+	}
+	found := t.findings.record(routing.KindMaskMismatch, b.first, b.last, "", a.addr.String(), b.addr.String())
+	found.explain("%v is in %v and %v in %v. If they share a link, each ignores the other's routes. "+
+		"Give both an address in one subnet.", a.addr, subnetA, b.addr, subnetB)
+	found.Confidence = routing.Likely
+	t.listAsIgnored(found, b.first)
+}
+
 // reportPair reports a fault between two senders. It returns nil if they need not share a link.
 func (t *ripTracker) reportPair(
 	segment *ripSegment, a, b *ripSender, kind routing.FindingKind, first, last moment, format string, args ...any,
@@ -155,12 +182,16 @@ func (t *ripTracker) reportPair(
 		found.Message += guessedLinkCaveat
 		found.Confidence = routing.Likely
 	}
+	t.listAsIgnored(found, first)
+	return found
+}
 
+// listAsIgnored puts the routers of a finding into the list of adjacencies.
+func (t *ripTracker) listAsIgnored(found *finding, first moment) {
 	pair := t.newAdjacency("RIP", found.Routers...)
 	pair.Status, pair.State = routing.StatusDown, "Ignored"
 	pair.Since, pair.SinceFrame, pair.OrEarlier = first.at.Seconds(), first.frame, true
 	pair.addCause(found)
-	return found
 }
 
 // evidenceOfLink judges whether two speakers share a link. A RIP message does not give
