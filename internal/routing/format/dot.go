@@ -41,7 +41,10 @@ func DOT(w *bufio.Writer, snapshot *routing.Snapshot, highlighted map[routing.Ho
 		var label, style string
 		switch {
 		case highlighted[edge]:
-			label = costLabel(costs[edge], noCost)
+			if highlighted[reverse] {
+				reverseCost = noCost // that direction has an arrow of its own
+			}
+			label = costLabel(costs[edge], reverseCost)
 			style = ", dir=forward, color=black, penwidth=2"
 		case twoWay && (highlighted[reverse] || edge.From > edge.To):
 			continue // the other direction stands for both

@@ -16,10 +16,11 @@ import (
 
 const zeroWidthSpace = '\u200b'
 
+func isSpace(c rune) bool { return unicode.IsSpace(c) || c == zeroWidthSpace }
+
 // normalizeName makes names that look the same equal. An editor may have put invisible
 // spaces around a name, or saved an accent apart from its letter.
 func normalizeName(name string) string {
-	isSpace := func(c rune) bool { return unicode.IsSpace(c) || c == zeroWidthSpace }
 	return norm.NFC.String(strings.TrimFunc(name, isSpace))
 }
 

@@ -12,8 +12,8 @@
 //   - hopkit's text format and CSV are rows of cells. rows.go splits the lines,
 //     header.go finds the columns, and parser.go and statement*.go give each row
 //     its meaning: a link, or a statement, which starts with a keyword such as "at".
-//   - GML, GraphML and node-link JSON are each read into a graph of nodes and edges,
-//     which graph.go turns into routers and links.
+//   - GML, GraphML, node-link JSON, DOT, NetworkX's edge lists and containerlab's YAML are
+//     each read into a graph of nodes and edges, which graph.go turns into routers and links.
 //
 // A router may have almost any name, so a file that was meant as something else can
 // often be read as links, and would then give wrong tables without any error.

@@ -1,6 +1,6 @@
 package topology
 
-// This file turns a graph from GML, GraphML or JSON into routers and links.
+// This file turns a graph of nodes and edges, from any format that has them, into routers and links.
 
 import (
 	"cmp"
@@ -8,11 +8,20 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/layers"
 )
 
-// A graph is what GML, GraphML and node-link JSON have in common.
+// maxEdges allows an edge in each direction of every link.
+const maxEdges = 2 * MaxLinks
+
+// A graph is what GML, GraphML, DOT and the other formats of nodes and edges have in common.
 type graph struct {
-	directed     bool
+	directed bool
+	// impliesWayBack says that it is usual, and needs no warning, for a directed edge to have none back.
+	impliesWayBack bool
+
 	nodes, edges []element
 	line         int      // the line at which reading stopped
 	warnings     []string // one for each part of the file that is skipped
@@ -29,6 +38,13 @@ type element struct {
 	attributes map[string]string // the names are in lower case
 	// overridesDirected marks a directed edge in an undirected graph, or the other way round.
 	overridesDirected bool
+
+	// Only some formats have the remaining fields.
+
+	isLAN       bool   // the node is a shared segment, not a router
+	as          uint32 // the node's autonomous system
+	reverseCost string // the edge's cost from its target to its source
+	mtu         int    // the edge's MTU
 }
 
 // loadGraph reads a file with the reader of its format. After an error, a reader still
@@ -39,15 +55,20 @@ func (l *loader) loadGraph(text string, read func(string) (graph, error)) error 
 		l.line = g.line
 		return err
 	}
+	l.line = wholeFile
+	costAttribute, err := l.findCostAttribute(g.edges)
+	if err != nil {
+		return err
+	}
+	return l.addGraph(g, costAttribute)
+}
+
+// addGraph adds a graph's routers and links. Without a cost attribute, every link costs 1.
+func (l *loader) addGraph(g graph, costAttribute string) error {
 	for _, warning := range g.warnings {
 		l.deferWarning(wholeFile, "%s", warning)
 	}
 	routersByID, err := l.addNodes(g.nodes)
-	if err != nil {
-		return err
-	}
-	l.line = wholeFile
-	costAttribute, err := l.findCostAttribute(g.edges)
 	if err != nil {
 		return err
 	}
@@ -61,8 +82,13 @@ func (l *loader) loadGraph(text string, read func(string) (graph, error)) error 
 			return err
 		}
 	}
-	l.warnOfMissingLinks()
-	return nil
+	if len(l.Links) == 0 {
+		l.deferWarning(wholeFile, "it has no links, so there are no routes; check that its edges were saved")
+	}
+	if !g.impliesWayBack {
+		l.warnOfOneWayEdges()
+	}
+	return l.completeGraphLANs()
 }
 
 // addNodes adds a router for each node, and returns them by id. A router is named by its
@@ -89,6 +115,7 @@ func (l *loader) addNodes(nodes []element) (map[string]*Router, error) {
 		if err != nil {
 			return nil, err
 		}
+		router.LAN, router.AS = node.isLAN, node.as
 		routersByID[id] = router
 	}
 	return routersByID, nil
@@ -97,6 +124,11 @@ func (l *loader) addNodes(nodes []element) (map[string]*Router, error) {
 // label returns what a node is called: its label, or else its name, or else its id.
 func (e element) label() string {
 	return cmp.Or(normalizeName(e.attributes["label"]), normalizeName(e.attributes["name"]), e.attributes["id"])
+}
+
+// mayHoldCosts reports whether an attribute has a usual name for costs, or the one from --cost.
+func (l *loader) mayHoldCosts(name string) bool {
+	return slices.Contains(costNames, name) || strings.EqualFold(name, l.options.Cost)
 }
 
 // identifierAttributes are the attributes of an edge that cannot be costs, though they may be numbers.
@@ -118,12 +150,19 @@ func (l *loader) findCostAttribute(edges []element) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if attribute == "" && l.options.Cost == "" && len(numeric) > 0 {
+	if attribute == "" {
+		l.warnOfUnusedNumbers(numeric)
+	}
+	return attribute, nil
+}
+
+// warnOfUnusedNumbers is for a file in which no costs were found. It names the attributes that could be.
+func (l *loader) warnOfUnusedNumbers(numeric map[string]bool) {
+	if l.options.Cost == "" && len(numeric) > 0 {
 		choices := strings.Join(slices.Sorted(maps.Keys(numeric)), ", ")
 		l.deferWarning(wholeFile, "no attribute is called cost, so every link costs 1; --cost takes one of: %.200s",
 			choices)
 	}
-	return attribute, nil
 }
 
 func (l *loader) addEdge(edge element, directed bool, routersByID map[string]*Router, costAttribute string) error {
@@ -148,11 +187,59 @@ func (l *loader) addEdge(edge element, directed bool, routersByID map[string]*Ro
 		l.linesWithoutCost = append(l.linesWithoutCost, edge.line)
 	}
 	reverse := cost
-	if directed {
+	if edge.reverseCost != "" {
+		if reverse, err = l.parseCost(edge.reverseCost, groupingMarks); err != nil {
+			return err
+		}
+	} else if directed {
 		reverse = noReverseCost
 	}
-	_, err = l.addLink(source, target, cost, reverse)
-	return err
+
+	var link *Link
+	switch {
+	case source.LAN && target.LAN:
+		err = fmt.Errorf("%s and %s are both LANs; put a router between them, or make them one", source.Name, target.Name)
+	case source.LAN:
+		link, err = l.addAttachment(target, source, cost)
+	case target.LAN:
+		link, err = l.addAttachment(source, target, cost)
+	default:
+		link, err = l.addLink(source, target, cost, reverse)
+	}
+	if err != nil {
+		return err
+	}
+	link.limitMTU(edge.mtu)
+	return nil
+}
+
+// limitMTU lowers the MTU to a given one, unless that is zero. Of parallel links, and of
+// the members of a LAN, the narrowest counts.
+func (l *LinkSettings) limitMTU(mtu int) {
+	if mtu == 0 || (l.MTU != 0 && l.MTU < mtu) {
+		return
+	}
+	l.MTU = mtu
+	if mtu < layers.MinTunnelMTU {
+		l.Only = inet.IPv4 // IPv6 needs 1280 bytes on every link
+	}
+}
+
+// completeGraphLANs gives the attachments of each LAN the same settings, and the LAN its AS.
+func (l *loader) completeGraphLANs() error {
+	for _, lan := range l.Routers {
+		if !lan.LAN {
+			continue
+		}
+		var shared LinkSettings
+		for _, link := range lan.Links {
+			shared.limitMTU(link.MTU)
+		}
+		for _, link := range lan.Links {
+			link.LinkSettings = shared
+		}
+	}
+	return l.newParser(whitespace, neverKeywords).assignLANsToASes()
 }
 
 // endpoint returns the router at an edge's "source" or "target".
@@ -167,14 +254,11 @@ func (e element) endpoint(end string, routersByID map[string]*Router) (*Router, 
 	return nil, fmt.Errorf("the edge's %s is %.40q, and no node has that id", end, id)
 }
 
-// warnOfMissingLinks warns of a graph with no edges, and of directed edges with no way back.
-func (l *loader) warnOfMissingLinks() {
-	if len(l.Links) == 0 {
-		l.deferWarning(wholeFile, "it has no links, so there are no routes; check that its edges were saved")
-	}
+// warnOfOneWayEdges warns of directed edges with no way back.
+func (l *loader) warnOfOneWayEdges() {
 	var oneWay []*Link
 	for _, link := range l.Links {
-		if link.costOrigin[1] == costMirrored {
+		if link.costOrigin[1] == costMirrored && link.LAN() == nil {
 			oneWay = append(oneWay, link)
 		}
 	}

@@ -313,7 +313,7 @@ var unsupportedFormats = []struct {
 	},
 	{
 		regexp.MustCompile(`(?m)^\s*(strict\s+)?(di)?graph\b[^\n]*\{`),
-		"this is Graphviz's DOT; convert it with gv2gml, or " + linkExample,
+		`it has other text before its DOT; remove that, or start it with "//"`,
 	},
 	{
 		regexp.MustCompile(`^\s*<[?!a-zA-Z]`),
@@ -324,8 +324,8 @@ var unsupportedFormats = []struct {
 		"this is Pajek's format; save it as GraphML or GML",
 	},
 	{
-		regexp.MustCompile(`(?m) \{('.*)?\}$`),
-		"its links have Python's dictionaries; save it with NetworkX's write_weighted_edgelist or write_gml",
+		regexp.MustCompile(`(?m)^(nodes|links|topology):\s*$`),
+		`this is YAML, but not containerlab's; want "nodes:" and "links:" indented below "topology:"`,
 	},
 }
 

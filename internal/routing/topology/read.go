@@ -34,6 +34,7 @@ func Read(file string, r io.Reader, options Options) (*Topology, error) {
 	}
 	l := &loader{
 		Topology: &Topology{
+			file:      file,
 			Protocols: map[uint32]Protocol{},
 			byName:    map[string]*Router{},
 			byEnds:    map[[2]*Router]*Link{},
@@ -146,6 +147,12 @@ var gmlStart = regexp.MustCompile(`(?im)^\s*graph\s*\[`)
 func (l *loader) parse(text string) error {
 	trimmed := strings.TrimSpace(text)
 	switch {
+	case declaresFormat(text):
+		return l.loadRows(text, false)
+	case startsDOT(text):
+		return l.loadDOT(text)
+	case isContainerlab(text):
+		return l.loadContainerlab(text)
 	case strings.HasPrefix(trimmed, "<") && strings.Contains(trimmed, "<graphml"):
 		return l.loadGraph(text, readGraphML)
 	case strings.HasPrefix(trimmed, "{"):
@@ -154,6 +161,10 @@ func (l *loader) parse(text string) error {
 		return errors.New("this JSON is a list; " + wantNodeLink)
 	case gmlStart.MatchString(text):
 		return l.loadGraph(text, readGML)
+	}
+
+	if delimiter, isEdgeList := edgeListDelimiter(text); isEdgeList {
+		return l.loadGraph(text, func(text string) (graph, error) { return readEdgeList(text, delimiter) })
 	}
 
 	isCSV := strings.EqualFold(filepath.Ext(l.file), ".csv")

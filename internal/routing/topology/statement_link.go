@@ -124,9 +124,9 @@ func cutSetting(settings []string, name string) (value string, rest []string, fo
 	return value, slices.Concat(settings[:start], settings[end:]), true
 }
 
-// parseTunnel parses "tunnel U V [COST [BACK]] [SETTING...]".
+// parseTunnel parses "tunnel U V [COST [BACK]] [mtu=N] [flags=FLAGS] [U.flags=FLAGS] [V.flags=FLAGS]".
 func (p *parser) parseTunnel(args []string) error {
-	cells, settings := splitSettings(args, 2)
+	cells, settings := splitTunnelSettings(args)
 	if len(cells) < 2 || len(cells) > maxLinkCells {
 		return errors.New(`want two routers and a cost, as in "tunnel u v 1"`)
 	}
@@ -140,6 +140,10 @@ func (p *parser) parseTunnel(args []string) error {
 	if p.Link(ends[0], ends[1]) != nil {
 		return fmt.Errorf("%s and %s are linked already; a tunnel must cross another router", cells[0], cells[1])
 	}
+	flags, settings, err := cutTunnelFlags(settings, ends[0], ends[1])
+	if err != nil {
+		return err
+	}
 	settings = append(settings, "only=ipv6")
 	link, err := p.connect(ends[0], ends[1], cellAt(cells, 2), cellAt(cells, 3), settings)
 	if err != nil {
@@ -151,7 +155,7 @@ func (p *parser) parseTunnel(args []string) error {
 	if link.Jitter != 0 || link.Rate != 0 {
 		return errors.New("a tunnel has the jitter and the rate of the links under it; set them there")
 	}
-	link.Tunnel = true
+	link.Tunnel, link.TunnelFlags = true, flags
 	return nil
 }
 
