@@ -33,7 +33,7 @@ With -r FILE the flags are tshark's; see pcapdv -r - --help.
 Exit status: 0 fine, 1 check found something, 2 bad usage, or a file that is
 unreadable or cut off, after all that could be read of it.`
 	root.AddCommand(decodeCommand(), tracesCommand(), routesCommand(), checkCommand(), neighboursCommand(), changesCommand(),
-		simCommand(), treeCommand(), compareCommand(), reportCommand(), fieldsCommand())
+		topologyCommand(), simCommand(), treeCommand(), compareCommand(), reportCommand(), fieldsCommand())
 	for _, cmd := range append(root.Commands(), root) {
 		cmd.Flags().SortFlags = false
 		cmd.Args = withExitCode(cmd.Args)
