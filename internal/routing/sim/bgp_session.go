@@ -30,10 +30,11 @@ const (
 // retransmission. Random loss is not applied, as real TCP would recover from it. So only a
 // link that passes nothing loses a segment, and that breaks the connection for good.
 type bgpSession struct {
-	speaker *bgpSpeaker
-	link    *topology.Link
-	peer    *node
-	peerEnd *bgpSession
+	speaker   *bgpSpeaker
+	adjacency topology.Adjacency // from this end to the peer
+	peer      *node
+	peerEnd   *bgpSession
+	relation  topology.Relation // what the peer's AS is to this one
 
 	nextHeader  layers.TCP // the TCP header of the next segment to send
 	broken      bool       // a segment was lost, so no later segment arrives
@@ -45,21 +46,21 @@ type bgpSession struct {
 	ribOut asPaths // the routes that were advertised to the peer (Adj-RIB-Out)
 }
 
-// connect opens a connection across a link. It tries again for as long as the link drops
+// connect opens a connection across a link or a LAN. It tries again for as long as the link drops
 // packets, or the peer has not closed its end of the last connection.
-func (b *bgpSpeaker) connect(link *topology.Link) {
-	if !b.running() || b.sessionOn(link) != nil || !b.linkIsUp(link) {
+func (b *bgpSpeaker) connect(adjacency topology.Adjacency) {
+	if !b.running() || b.sessionOn(adjacency) != nil || !b.sim.seemsUp(adjacency) {
 		return
 	}
 	sim := b.sim
-	peer := sim.nodeOf(link.Other(b.node.Router))
-	if !sim.state.Works(link) || peer.speaker.sessionOn(link) != nil {
-		sim.schedule(sim.now+bgpConnectRetry, func() { b.connect(link) })
+	peer := sim.nodeOf(adjacency.To)
+	if !sim.state.Adjacent(adjacency) || peer.speaker.sessionOn(adjacency.Reverse()) != nil {
+		sim.schedule(sim.now+bgpConnectRetry, func() { b.connect(adjacency) })
 		return
 	}
 	clientPort := uint16(firstDynamicPort + sim.random.IntN(dynamicPorts))
-	client := b.newSession(link, peer, clientPort, layers.BGPPort)
-	server := peer.speaker.newSession(link, b.node, layers.BGPPort, clientPort)
+	client := b.newSession(adjacency, clientPort, layers.BGPPort)
+	server := peer.speaker.newSession(adjacency.Reverse(), layers.BGPPort, clientPort)
 	client.peerEnd = server
 	server.peerEnd = client
 
@@ -71,12 +72,13 @@ func (b *bgpSpeaker) connect(link *topology.Link) {
 	})
 }
 
-func (b *bgpSpeaker) newSession(link *topology.Link, peer *node, localPort, peerPort uint16) *bgpSession {
+func (b *bgpSpeaker) newSession(adjacency topology.Adjacency, localPort, peerPort uint16) *bgpSession {
 	sim := b.sim
 	session := &bgpSession{
-		speaker: b,
-		link:    link,
-		peer:    peer,
+		speaker:   b,
+		adjacency: adjacency,
+		peer:      sim.nodeOf(adjacency.To),
+		relation:  sim.state.Policy(adjacency.From.AS, adjacency.To.AS),
 		nextHeader: layers.TCP{
 			SrcPort: localPort,
 			DstPort: peerPort,
@@ -116,7 +118,8 @@ func (s *bgpSession) close() {
 	speaker := s.speaker
 	speaker.sessions = slices.DeleteFunc(speaker.sessions, func(other *bgpSession) bool { return other == s })
 	speaker.redistribute()
-	speaker.setLink(s.link, speaker.linkIsUp(s.link))
+	speaker.notifyInternalPeers()
+	speaker.updateSession(s.adjacency)
 }
 
 // sendSegment sends a TCP segment, and calls onArrival if and when the peer receives it.
@@ -128,8 +131,8 @@ func (s *bgpSession) sendSegment(flags layers.TCPFlags, payload []byte, onArriva
 	s.nextHeader.Seq = nextSeq
 
 	sim, sender := s.speaker.sim, s.speaker.node
-	sim.schedule(sim.now+sim.linkDelay(s.link), func() {
-		if !sim.state.Passes(s.link, sender.Router) {
+	sim.schedule(sim.now+sim.linkDelay(s.adjacency.Near), func() {
+		if !sim.state.Reaches(s.adjacency) {
 			s.broken = true
 		}
 		if s.broken || !s.peerEnd.alive() {
@@ -192,4 +195,5 @@ func (s *bgpSession) applyUpdate(update *layers.BGP) {
 		s.ribIn[route.Prefix] = asPath
 	}
 	s.speaker.scheduleRedistribution()
+	s.speaker.notifyInternalPeers()
 }

@@ -15,9 +15,9 @@ const advertisementDelay = 50 * time.Millisecond
 
 // A bgpSpeaker runs external BGP on a border router's links to other ASes.
 //
-// There is no internal BGP and no policy. The speaker redistributes what it learns into
-// the interior protocol, AS path and all, so every router in the AS prefers the shorter
-// path and then the nearer exit. It advertises every prefix in its table to every peer.
+// The speaker redistributes what it learns into the interior protocol, AS path and all, so every
+// router in the AS prefers the shorter path and then the nearer exit. bgp_policy.go says which
+// routes it may redistribute, and which it advertises to whom.
 type bgpSpeaker struct {
 	sim      *Sim
 	node     *node
@@ -39,31 +39,36 @@ func (paths asPaths) sortedPrefixes() []netip.Prefix {
 // call running first.
 func (b *bgpSpeaker) running() bool { return b.node.speaker == b }
 
-// sessionOn returns the session across a link, or nil.
-func (b *bgpSpeaker) sessionOn(link *topology.Link) *bgpSession {
+// sessionOn returns the session across an adjacency, or nil.
+func (b *bgpSpeaker) sessionOn(adjacency topology.Adjacency) *bgpSession {
 	for _, session := range b.sessions {
-		if session.link == link {
+		if session.adjacency == adjacency {
 			return session
 		}
 	}
 	return nil
 }
 
-// linkIsUp reports whether a link seems to be up. It may still drop everything.
-func (b *bgpSpeaker) linkIsUp(link *topology.Link) bool {
-	return b.sim.state.Cost(link, b.node.Router) != linkDownCost
-}
-
-// setLink closes the session of a link that is down, and opens a session on a link that is up.
-// Only the link's first end connects, so there are no connection collisions.
-func (b *bgpSpeaker) setLink(link *topology.Link, up bool) {
-	session := b.sessionOn(link)
+// updateSession closes the session across an adjacency that is down, and opens one across an
+// adjacency that is up.
+func (b *bgpSpeaker) updateSession(adjacency topology.Adjacency) {
+	session := b.sessionOn(adjacency)
+	up := b.sim.seemsUp(adjacency)
 	switch {
 	case session != nil && !up:
 		session.close()
-	case session == nil && up && link.Ends[0] == b.node.Router:
-		b.sim.schedule(b.sim.now, func() { b.connect(link) })
+	case session == nil && up && isClient(adjacency):
+		b.sim.schedule(b.sim.now, func() { b.connect(adjacency) })
 	}
+}
+
+// isClient reports whether a router is the one that connects, so that there are no connection
+// collisions. That is a link's first end, or the earlier of two members of a LAN.
+func isClient(a topology.Adjacency) bool {
+	if a.Near == a.Far {
+		return a.Near.Ends[0] == a.From
+	}
+	return a.Near.Index < a.Far.Index
 }
 
 // scheduleRedistribution has redistribute run once, after all of this instant's updates.
@@ -81,11 +86,15 @@ func (b *bgpSpeaker) scheduleRedistribution() {
 }
 
 // redistribute gives the interior protocol the router's own prefixes and, for each prefix
-// that peers offer, the routes with the shortest AS path.
+// that peers offer, the routes with the shortest AS path among those that the policy prefers.
 func (b *bgpSpeaker) redistribute() {
+	preferred := b.preferredRelations()
 	best := map[netip.Prefix][]layers.Entry{}
 	for _, session := range b.sessions {
 		for prefix, path := range session.ribIn {
+			if session.relation != preferred[prefix] {
+				continue
+			}
 			entry := layers.Entry{
 				Destination: layers.Destination{Prefix: prefix},
 				Via:         session.peer.Name,
@@ -124,16 +133,17 @@ func (b *bgpSpeaker) scheduleAdvertisement() {
 
 // advertise sends each peer the difference between the table and what that peer was last sent.
 func (b *bgpSpeaker) advertise() {
-	current := asPaths{}
+	all := asPaths{}
 	for _, route := range b.node.igp.Table().Routes() {
 		if route.Prefix.IsValid() && len(route.ASPath) < maxSegmentLength {
-			current[route.Prefix] = append([]uint32{b.node.AS}, route.ASPath...)
+			all[route.Prefix] = append([]uint32{b.node.AS}, route.ASPath...)
 		}
 	}
 	for _, session := range b.sessions {
 		if !session.established {
 			continue
 		}
+		current := b.exportable(all, session.relation)
 		for _, prefix := range session.ribOut.sortedPrefixes() {
 			if current[prefix] == nil {
 				session.send(withdrawal(prefix))

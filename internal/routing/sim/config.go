@@ -78,8 +78,19 @@ func (c *Config) complete(network *topology.Topology) error {
 			"pcapdv routes takes the file as it is",
 			len(network.Routers), len(network.Links), MaxRouters, MaxLinks)
 	}
+	if pairs := countPairs(network); pairs > MaxLinks {
+		return fmt.Errorf("%d pairs of routers share a link or a LAN, which is too many to simulate: the limit is %d; "+
+			"pcapdv routes takes the file as it is", pairs, MaxLinks)
+	}
 	infinity, fits := network.Infinity()
 	for _, router := range network.Routers {
+		if router.LAN {
+			continue
+		}
+		if router.NoTransit {
+			return fmt.Errorf("%s: hopkit's ls and dv cannot keep traffic from crossing %s; "+
+				"remove transit=no, or use pcapdv routes", network.Where(router.Line), router.Name)
+		}
 		protocol := c.protocolOf(network, router)
 		if protocol == "" {
 			return fmt.Errorf("nothing says what %s runs; give --protocol ls or --protocol dv", router.Name)
@@ -98,6 +109,17 @@ func (c *Config) complete(network *topology.Topology) error {
 		}
 	}
 	return c.completeTimers()
+}
+
+// countPairs returns the number of links that a network would have if each LAN were a full mesh.
+func countPairs(network *topology.Topology) int {
+	pairs := len(network.Links)
+	for _, router := range network.Routers {
+		if members := len(router.Links); router.LAN {
+			pairs += members*(members-1)/2 - members
+		}
+	}
+	return pairs
 }
 
 func (c *Config) completeTimers() error {
@@ -129,11 +151,16 @@ func (c *Config) protocolOf(network *topology.Topology, router *topology.Router)
 // settled. A link that fails silently changes nothing until its neighbours time out, so the
 // period is one full timeout, and one more interval for the news to spread.
 func (c *Config) quietPeriod(protocol topology.Protocol) time.Duration {
+	interval, timeout := c.timers(protocol)
+	return timeout + interval
+}
+
+// timers returns the time between a protocol's periodic messages, and how long a router waits for one.
+func (c *Config) timers(protocol topology.Protocol) (interval, timeout time.Duration) {
 	defaultInterval := layers.LSInterval
 	if protocol == topology.DV {
 		defaultInterval = layers.DVInterval
 	}
-	interval := cmp.Or(c.Router.Interval, defaultInterval)
-	timeout := cmp.Or(c.Router.Timeout, layers.MissedIntervals*interval)
-	return timeout + interval
+	interval = cmp.Or(c.Router.Interval, defaultInterval)
+	return interval, cmp.Or(c.Router.Timeout, layers.MissedIntervals*interval)
 }

@@ -11,7 +11,8 @@
 // Start reading at sim.go, which has that loop. Then:
 //
 //   - router.go drives one router's state machine, and link.go carries its messages.
-//   - bgp_speaker.go, bgp_session.go and bgp_message.go are a small BGP, for links between ASes.
+//   - neighbour.go presents a LAN to the routers as a link between every two of its members.
+//   - The bgp_*.go files are a small BGP, for links between ASes.
 //   - load.go makes costs follow traffic, and lie.go has a router advertise false routes.
 //   - compare.go scores several protocols on one topology, with the help of outage.go.
 package sim

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -74,4 +75,55 @@ func drawConfig(t *rapid.T) Config {
 		config.LockStep = true
 	}
 	return config
+}
+
+// drawLANs returns lines that add LANs to a network from drawNetwork, with prefixes and events.
+// With hosts, there may be a host on each.
+func drawLANs(t *rapid.T, routers int, hosts bool) string {
+	var text string
+	for i := range rapid.IntRange(1, 3).Draw(t, "LANs") {
+		lan := fmt.Sprint("lan", i)
+		members := rapid.SliceOfNDistinct(rapid.IntRange(0, routers-1), 1, 5, rapid.ID).Draw(t, "members")
+		text += "lan " + lan
+		for _, member := range members {
+			text += fmt.Sprintf(" r%d=%d", member, rapid.IntRange(1, 9).Draw(t, "cost"))
+		}
+		text += fmt.Sprintf("\nprefix %s 198.51.100.%d/32\n", lan, rapid.IntRange(0, 1).Draw(t, "prefix"))
+		text += fmt.Sprintf("prefix r%d 203.0.113.0/24 cost=%d\n", members[0], members[0])
+		if hosts && rapid.Bool().Draw(t, "host") {
+			text += fmt.Sprintf("host h%d %s 3\n", i, lan)
+		}
+		templates := rapid.SampledFrom([]string{
+			"down LAN", "up LAN", "mute LAN", "down R LAN", "up R LAN", "mute R LAN", "oneway R LAN", "oneway LAN R", "cost R LAN 20",
+		})
+		for _, template := range rapid.SliceOfN(templates, 0, 3).Draw(t, "events") {
+			member := fmt.Sprint("r", rapid.SampledFrom(members).Draw(t, "member"))
+			event := strings.NewReplacer("LAN", lan, "R", member).Replace(template)
+			text += fmt.Sprintf("at %ds %s\n", rapid.IntRange(0, 60).Draw(t, "time"), event)
+		}
+	}
+	return text
+}
+
+// drawPolicy returns lines that put the routers from drawNetwork into ASes, and relate some of those.
+// A provider has a lower number than its customer, so there is no cycle.
+func drawPolicy(t *rapid.T, routers int) string {
+	var text string
+	var numbers []int
+	for i := range routers {
+		as := rapid.IntRange(1, 7).Draw(t, "AS")
+		numbers = append(numbers, as)
+		text += fmt.Sprintf("as %d r%d protocol=%s\n", as, i, []string{"ls", "dv"}[as%2])
+	}
+	slices.Sort(numbers)
+	numbers = slices.Compact(numbers)
+	relations := rapid.SampledFrom([]string{"providers", "providers", "peers", ""})
+	for i, as := range numbers {
+		for _, lower := range numbers[:i] {
+			if relation := relations.Draw(t, "relation"); relation != "" {
+				text += fmt.Sprintf("as %d %s=%d\n", as, relation, lower)
+			}
+		}
+	}
+	return text
 }

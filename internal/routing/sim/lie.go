@@ -19,7 +19,7 @@ func (s *Sim) setLying(n *node, lying bool) {
 	}
 	var destinations []layers.Destination
 	for _, other := range s.nodes {
-		if other == n || other.AS != n.AS {
+		if other == n || other.LAN || other.AS != n.AS {
 			continue
 		}
 		destinations = append(destinations, layers.Destination{Router: other.Name})
@@ -47,7 +47,7 @@ func (s *Sim) measureLies() {
 // routers in the liar's AS. The liar is the router that advertises false routes.
 func measureLie(effect *routing.LieEffect, correct, actual *routing.Snapshot) {
 	graph, names := correct.Graph(effect.Liar)
-	hopsFromLiar := graph.Dijkstra(slices.Index(names, effect.Liar), layers.MetricHops).Distance
+	hopsFromLiar := countHops(graph, slices.Index(names, effect.Liar))
 	for i, from := range names {
 		if from == effect.Liar {
 			continue
@@ -70,6 +70,20 @@ func measureLie(effect *routing.LieEffect, correct, actual *routing.Snapshot) {
 			effect.Reach = max(effect.Reach, int(hopsFromLiar[i]))
 		}
 	}
+}
+
+// countHops returns each node's distance from a source in hops. Crossing a LAN is one hop.
+func countHops(graph *layers.Graph, source int) []layers.Distance {
+	unit := new(layers.Graph)
+	for node := range graph.Len() {
+		unit.AddRouter(graph.Name(node)) // a LAN's name is empty, which keeps it a LAN
+	}
+	for node := range graph.Len() {
+		for _, edge := range graph.Edges(node) {
+			unit.AddEdge(node, edge.To, min(edge.Cost, 1))
+		}
+	}
+	return unit.Dijkstra(source, layers.MetricSum).Distance
 }
 
 // countPair adds the path between one pair of routers to a lie's effect.

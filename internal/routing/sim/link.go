@@ -17,7 +17,8 @@ const linkDownCost = 0
 // reorder the message.
 func (s *Sim) sendUDP(from *node, outgoing layers.Outgoing) {
 	to := s.nodeOf(s.state.Router(outgoing.To))
-	link := s.state.Link(from.Router, to.Router)
+	adjacency := from.neighbourByName[outgoing.To].current
+	link := adjacency.Near
 	s.countMessage(len(outgoing.Data), outgoing.Routine)
 	if s.chance(s.config.Loss) || s.chance(link.Loss) {
 		return
@@ -25,7 +26,7 @@ func (s *Sim) sendUDP(from *node, outgoing layers.Outgoing) {
 	data := s.maybeCorrupt(outgoing.Data)
 	arrive := func() {
 		// The link may have failed while the message was on it.
-		if s.state.Passes(link, from.Router) {
+		if s.state.Reaches(adjacency) {
 			s.deliverUDP(from, to, data)
 		}
 	}
@@ -33,7 +34,7 @@ func (s *Sim) sendUDP(from *node, outgoing layers.Outgoing) {
 	// number of extra copies d.
 	anotherCopy := s.config.Duplicate / (1 + s.config.Duplicate)
 	for {
-		s.schedule(s.now+s.linkDelay(link)+s.reorderDelay(), arrive)
+		s.schedule(s.now+s.jitteredDelay(link)+s.reorderDelay(), arrive)
 		if !s.chance(anotherCopy) {
 			return
 		}
@@ -76,6 +77,17 @@ func (s *Sim) linkDelay(link *topology.Link) time.Duration {
 		return round
 	}
 	return cmp.Or(link.Delay, s.config.Delay)
+}
+
+// jitteredDelay returns a link's delay for one datagram, in whole microseconds of jitter. It is
+// never zero, since a message must arrive in a later instant than it is sent.
+func (s *Sim) jitteredDelay(link *topology.Link) time.Duration {
+	delay := s.linkDelay(link)
+	if link.Jitter == 0 || s.config.LockStep {
+		return delay
+	}
+	offset := time.Duration(s.random.Int64N(2*int64(link.Jitter)+1)) - link.Jitter
+	return max(delay+offset.Truncate(time.Microsecond), time.Microsecond)
 }
 
 // reorderDelay returns a random extra delay, in whole microseconds.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/routing"
+	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
 // loadInterval is how often a router measures the traffic on its links.
@@ -51,10 +52,21 @@ func (s *Sim) measureLoads(nodes []*node) {
 	damping := s.config.Damping
 	for _, n := range nodes {
 		for _, link := range n.Links {
-			measured := traffic[routing.Hop{From: n.Name, To: link.Other(n.Router).Name}]
+			measured := n.trafficOn(link, traffic)
 			end := link.End(n.Router)
 			s.loads[link.Index][end] = damping*s.loads[link.Index][end] + (1-damping)*measured
 			s.notifyLinkState(n, link)
 		}
 	}
+}
+
+// trafficOn adds up the traffic that a router sends to the neighbours that it reaches over a link.
+func (n *node) trafficOn(link *topology.Link, traffic map[routing.Hop]float64) float64 {
+	var sum float64
+	for adjacency := range link.Adjacencies(n.Router) {
+		if !adjacency.Border() && n.neighbourByName[adjacency.To.Name].current == adjacency {
+			sum += traffic[routing.Hop{From: n.Name, To: adjacency.To.Name}]
+		}
+	}
+	return sum
 }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/routing"
-	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -64,13 +63,13 @@ func (m *outageMeter) update(routers []string) {
 	if m.correct == nil {
 		return
 	}
-	for _, name := range routers {
+	for _, name := range m.withLANHosts(routers) {
 		table := m.sim.tableOf(name)
 		for route := range routing.Changes(m.tables[name], table) {
 			m.watcher.Set(name, route)
 		}
 		m.tables[name] = table
-		if dropsPackets(m.sim.state, name, table, m.correct.Table(name)) {
+		if m.sim.dropsPackets(name, table, m.correct.Table(name)) {
 			m.blackHoling[name] = true
 		} else {
 			delete(m.blackHoling, name)
@@ -85,14 +84,26 @@ func (m *outageMeter) update(routers []string) {
 	}
 }
 
+// withLANHosts adds to some routers the hosts on LANs whose gateways they are, as those hosts'
+// tables change with theirs.
+func (m *outageMeter) withLANHosts(routers []string) []string {
+	all := slices.Clone(routers)
+	for _, name := range routers {
+		n := m.sim.nodeOf(m.sim.state.Router(name))
+		for _, neighbour := range n.neighbours {
+			if host := neighbour.current.To; host.Gateway == n.Router && host.IsLANHost() {
+				all = append(all, host.Name)
+			}
+		}
+	}
+	return all
+}
+
 // dropsPackets reports whether a router loses packets for a destination that it could
 // reach: either it has no route, or a next hop lies across a link that passes nothing.
-func dropsPackets(state *topology.State, name string, actual, correct *layers.Table) bool {
-	router := state.Router(name)
-	isCutOff := func(nextHop string) bool {
-		link := state.Link(router, state.Router(nextHop))
-		return link == nil || !state.Passes(link, router)
-	}
+func (s *Sim) dropsPackets(name string, actual, correct *layers.Table) bool {
+	n := s.nodeOf(s.state.Router(name))
+	isCutOff := func(nextHop string) bool { return !s.canSend(n, nextHop) }
 	// Both tables are sorted, so one pass finds each destination.
 	routes := actual.Routes()
 	for _, want := range correct.Routes() {

@@ -100,7 +100,8 @@ func wantRoutes(t rapid.TB, what string, got, want allRoutes, oneHopWillDo bool)
 		hasOneHop := len(route.Via) == 1 && slices.Contains(wanted.Via, route.Via[0])
 		hopsAgree := slices.Equal(route.Via, wanted.Via) || (oneHopWillDo && hasOneHop)
 		if !found || route.Cost != wanted.Cost || !hopsAgree || len(route.ASPath) != len(wanted.ASPath) {
-			t.Fatalf("%s: %v is %v (found: %v), want %v", what, key, route, found, wanted)
+			t.Fatalf("%s: %v costs %d by %v %v (found: %v), want %d by %v %v",
+				what, key, route.Cost, route.Via, route.ASPath, found, wanted.Cost, wanted.Via, wanted.ASPath)
 		}
 	}
 	for key, route := range got {

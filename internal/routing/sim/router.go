@@ -9,11 +9,14 @@ import (
 	"github.com/hopkit/hopkit/layers"
 )
 
-// A node is a simulated router.
+// A node is a simulated router. A LAN has a node too, which never runs.
 type node struct {
 	*topology.Router
 	igp     layers.Router // the LS or DV state machine, or nil while the router is down
 	speaker *bgpSpeaker   // nil unless the router is up and has a link to another AS
+
+	neighbours      []*neighbour // in the AS, in the order of the router's links
+	neighbourByName map[string]*neighbour
 
 	wakeAt   time.Duration // when the router's timer is set to fire
 	runnable bool          // the router is listed in Sim.runnable
@@ -83,17 +86,39 @@ func (s *Sim) notifyLinkState(n *node, link *topology.Link) {
 	if !n.running() {
 		return
 	}
-	cost := s.state.Cost(link, n.Router)
-	up := cost != linkDownCost
-	if link.Border() {
-		n.speaker.setLink(link, up)
-	} else {
-		if up {
-			cost = costUnderLoad(cost, s.loads[link.Index][link.End(n.Router)])
+	for adjacency := range link.Adjacencies(n.Router) {
+		if adjacency.Border() {
+			n.speaker.updateSession(adjacency)
+		} else {
+			s.updateNeighbour(n, n.neighbourByName[adjacency.To.Name])
 		}
-		n.igp.SetLink(s.clock(), link.Other(n.Router).Name, cost)
+	}
+	if lan := link.LAN(); lan != nil && len(lan.Prefixes) > 0 {
+		s.announcePrefixes(n)
 	}
 	s.markRunnable(n)
+}
+
+// notifyEnds tells the routers at both ends of a link how it stands. For a LAN, that is all its
+// members: they learn at once that one of them has lost its attachment, as over a link.
+func (s *Sim) notifyEnds(link *topology.Link) {
+	if link.LAN() == nil {
+		s.notifyLinkState(s.nodeOf(link.Ends[0]), link)
+		s.notifyLinkState(s.nodeOf(link.Ends[1]), link)
+		return
+	}
+	for _, attachment := range link.LAN().Links {
+		s.notifyLinkState(s.nodeOf(attachment.Ends[0]), attachment)
+	}
+}
+
+// announcePrefixes gives a router's interior protocol the prefixes that it now has.
+func (s *Sim) announcePrefixes(n *node) {
+	if n.speaker != nil {
+		n.speaker.scheduleRedistribution()
+	} else {
+		n.igp.SetPrefixes(s.clock(), s.state.Entries(n.Router))
+	}
 }
 
 // markRunnable has a router run at the end of this instant.
@@ -139,6 +164,9 @@ func (s *Sim) runRouter(n *node) {
 		phase.Converged = max(s.now-phase.At, 0) // routers boot just before time zero
 		if n.speaker != nil {
 			n.speaker.scheduleAdvertisement()
+			if s.state.HasPolicy() {
+				n.speaker.scheduleRedistribution() // other speakers may have come into reach, or gone
+			}
 		}
 	}
 	s.setTimer(n, step.Wake.Sub(epoch))

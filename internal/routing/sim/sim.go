@@ -19,6 +19,10 @@ type Sim struct {
 	nodes  []*node         // the routers, indexed by topology.Router.Index
 	loads  [][2]float64    // each link's traffic, as last measured; indexed as state.Costs is
 	random *rand.Rand
+	// borderRouters lists, by AS, the routers that have a link to another AS.
+	borderRouters map[uint32][]*node
+	// silent marks, by Link.Index, the links that have passed nothing for a whole timeout.
+	silent []bool
 
 	now   time.Duration
 	queue eventQueue
@@ -47,10 +51,12 @@ func New(network *topology.Topology, config Config) (*Sim, error) {
 		return nil, err
 	}
 	s := &Sim{
-		config: config,
-		state:  network.At(-1), // before any event
-		loads:  make([][2]float64, len(network.Links)),
-		random: rand.New(rand.NewPCG(config.Seed, 0)),
+		config:        config,
+		state:         network.At(-1), // before any event
+		loads:         make([][2]float64, len(network.Links)),
+		silent:        make([]bool, len(network.Links)),
+		borderRouters: map[uint32][]*node{},
+		random:        rand.New(rand.NewPCG(config.Seed, 0)),
 		// Starting one link delay early makes the first packet arrive at zero, so a capture's times
 		// are the topology's.
 		now:    -config.Delay,
@@ -66,7 +72,14 @@ func New(network *topology.Topology, config Config) (*Sim, error) {
 		s.state = s.state.Over(family)
 	}
 	for _, router := range network.Routers {
-		s.nodes = append(s.nodes, &node{Router: router})
+		n := newNode(router)
+		s.nodes = append(s.nodes, n)
+		if !n.LAN && slices.ContainsFunc(n.Links, (*topology.Link).Border) {
+			s.borderRouters[n.AS] = append(s.borderRouters[n.AS], n)
+		}
+	}
+	for _, link := range network.Links {
+		s.silent[link.Index] = link.Loss >= 1
 	}
 	return s, nil
 }
@@ -108,6 +121,9 @@ func (s *Sim) Run(ctx context.Context) (routing.SimResult, error) {
 // tables must stay unchanged for the network to count as settled.
 func (s *Sim) start() (quietPeriod time.Duration) {
 	for _, n := range s.nodes {
+		if n.LAN {
+			continue
+		}
 		s.boot(n)
 		quietPeriod = max(quietPeriod, s.config.quietPeriod(s.protocolOf(n)))
 		if n.speaker != nil {
@@ -147,11 +163,15 @@ func (s *Sim) apply(event topology.Event) {
 
 	s.state.Apply(event)
 	n := s.nodeOf(event.Router)
-	s.changed = append(s.changed, n.Name)
+	if !n.LAN {
+		s.changed = append(s.changed, n.Name)
+	}
 	affected := n.Links
 	switch {
 	case event.Link != nil:
 		affected = []*topology.Link{event.Link}
+	case n.LAN:
+		// A LAN has nothing to stop or to start.
 	case event.Action == topology.Down:
 		n.igp = nil
 		n.speaker = nil
@@ -162,10 +182,12 @@ func (s *Sim) apply(event topology.Event) {
 	case event.Action == topology.Honest:
 		s.setLying(n, false)
 	}
+	s.trackSilence(affected)
+	if n.LAN && len(affected) > 1 {
+		affected = affected[:1] // any one attachment stands for all the members
+	}
 	for _, link := range affected {
-		for _, end := range link.Ends {
-			s.notifyLinkState(s.nodeOf(end), link)
-		}
+		s.notifyEnds(link)
 	}
 }
 
@@ -176,7 +198,9 @@ func (s *Sim) currentPhase() *routing.Phase { return &s.result.Phases[len(s.resu
 func (s *Sim) Snapshot() *routing.Snapshot {
 	snapshot := &routing.Snapshot{Table: s.tableOf}
 	for _, n := range s.nodes {
-		snapshot.Routers = append(snapshot.Routers, n.Name)
+		if !n.LAN {
+			snapshot.Routers = append(snapshot.Routers, n.Name)
+		}
 	}
 	slices.Sort(snapshot.Routers)
 	return snapshot
@@ -186,6 +210,9 @@ func (s *Sim) tableOf(name string) *layers.Table {
 	router := s.state.Router(name)
 	if router == nil || !s.nodeOf(router).running() {
 		return layers.NewTable(nil)
+	}
+	if router.IsLANHost() {
+		return s.state.HostTable(router, s.tableOf)
 	}
 	return s.nodeOf(router).igp.Table()
 }

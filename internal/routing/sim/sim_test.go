@@ -96,6 +96,25 @@ func TestTablesEqualTheReference(t *testing.T) {
 	})
 }
 
+// hasPartitionedAS reports whether an AS is cut in two. Which of several equal paths was passed
+// on then decides who is reached.
+func (o outcome) hasPartitionedAS() bool {
+	for _, r := range o.state.Routers {
+		for _, other := range o.state.Routers {
+			_, reached := o.tableOf(r.Name).Get(layers.Destination{Router: other.Name})
+			bothRun := o.nodeOf(r).running() && o.nodeOf(other).running()
+			if !reached && bothRun && r != other && r.AS == other.AS {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func (o outcome) routersIn(as uint32) []*node {
+	return slices.DeleteFunc(slices.Clone(o.nodes), func(n *node) bool { return n.AS != as })
+}
+
 func TestHierarchyEqualsTheFile(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text, routers := drawNetwork(t, anyEvent...)
@@ -110,17 +129,14 @@ func TestHierarchyEqualsTheFile(t *testing.T) {
 		}
 		t.Log(text)
 		o := simulate(t, text, configFor(""))
-		// In an AS that is cut in two, which of equal paths was passed on decides who is reached.
-		for _, r := range o.state.Routers {
-			for _, other := range o.state.Routers {
-				_, reached := o.tableOf(r.Name).Get(layers.Destination{Router: other.Name})
-				if !reached && r != other && r.AS == other.AS {
-					return
-				}
-			}
+		if o.hasPartitionedAS() {
+			return
 		}
 		want := flatten(o.state.Snapshot())
 		wantRoutes(t, "the routers", flatten(o.Snapshot()), want, true)
+		if slices.ContainsFunc(o.nodes, func(n *node) bool { return !n.running() && len(o.routersIn(n.AS)) > 1 }) {
+			return // a router may be left alone in its AS, where no message shows its table
+		}
 		captured := withoutIsolated(flatten(o.model.Snapshot()), o.state)
 		wantRoutes(t, "the capture", captured, withoutIsolated(want, o.state), true)
 	})

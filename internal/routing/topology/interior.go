@@ -182,7 +182,7 @@ func (s *State) HostTable(host *Router, tableOf func(router string) *layers.Tabl
 	attachment := host.Links[0]
 	ontoLAN := host.Metric.Extend(0, s.Cost(attachment, host))
 	var routes []layers.Route
-	for _, entry := range slices.Concat(s.Entries(host), s.lanEntries(host)) {
+	for _, entry := range mergeEntries(s.Entries(host), s.lanEntries(host)) {
 		routes = append(routes, layers.Route{Destination: entry.Destination, Cost: layers.Distance(entry.Cost)})
 	}
 	var gatewayRoutes []layers.Route

@@ -84,7 +84,25 @@ func (s *State) Entries(r *Router) []layers.Entry {
 	if r.Host || r.NoTransit {
 		return entries
 	}
-	return append(entries, s.lanEntries(r)...)
+	return mergeEntries(entries, s.lanEntries(r))
+}
+
+// mergeEntries appends more entries to a list. A prefix that comes twice keeps its lower cost.
+func mergeEntries(entries, more []layers.Entry) []layers.Entry {
+	if len(more) == 0 {
+		return entries
+	}
+	var merged []layers.Entry
+	position := map[netip.Prefix]int{}
+	for _, entry := range slices.Concat(entries, more) {
+		if i, seen := position[entry.Prefix]; seen {
+			merged[i].Cost = min(merged[i].Cost, entry.Cost)
+			continue
+		}
+		position[entry.Prefix] = len(merged)
+		merged = append(merged, entry)
+	}
+	return merged
 }
 
 // lanEntries returns the prefixes of the LANs to which a router has a working attachment.
