@@ -80,6 +80,9 @@ func becomeHost(name string) error {
 	}
 	// Some containers refuse this mount, and few commands need it.
 	_ = unix.Mount("sysfs", "/sys", "sysfs", unix.MS_RDONLY, "")
+	if err := mountServiceDirs(); err != nil {
+		return err
+	}
 	return os.NewSyscallError("sethostname", unix.Sethostname([]byte(name)))
 }
 
