@@ -34,7 +34,7 @@ func command() *cobra.Command {
 		&cobra.Group{ID: groupInside, Title: "Inside one:"},
 	)
 	cobra.EnableCommandSorting = false
-	root.AddCommand(runCommand(), demoCommand())
+	root.AddCommand(runCommand(), configCommand(), demoCommand())
 	root.AddCommand(insideCommands()...)
 	return root
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/hopkit/hopkit/internal/cli"
 	"github.com/hopkit/hopkit/internal/lab/demo"
@@ -61,11 +62,21 @@ func runCommand() *cobra.Command {
 func (f *runFlags) register(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.SortFlags = false
-	protocols := map[string]topology.Protocol{"ls": topology.LS, "dv": topology.DV, "central": live.Central}
-	set.Var(cli.Choice(&f.routing.Protocol, protocols, "ls"), "protocol", "route by `ls|dv|central`")
+	protocols := map[string]topology.Protocol{
+		"ls": topology.LS, "dv": topology.DV, "central": live.Central,
+		"bird": live.BIRD, "frr": live.FRR,
+	}
+	set.Var(cli.Choice(&f.routing.Protocol, protocols, "ls"), "protocol", "route by `ls|dv|central|bird|frr`")
 	set.StringVar(&f.router, "on", "", "run the command on the router `R` (default: the file's first)")
 	set.StringVarP(&f.capturePath, "write", "w", "", "save all links' packets to `FILE`, from the start")
 	set.Var(cli.Choice(&f.routing.Horizon, sim.Horizons, "poison"), "horizon", "DV: use `none|split|poison`")
+	f.registerRouters(set)
+}
+
+// registerRouters adds the flags that "hoplab config" has too.
+func (f *runFlags) registerRouters(set *pflag.FlagSet) {
+	set.Var(cli.Repeated(&f.routing.Lines, parseLines), "config",
+		"BIRD and FRR: add the lines in `[R=]FILE` to the configuration of R, or of every router")
 	set.Var(cli.Duration(&f.routing.Router.Interval, 50*time.Millisecond, time.Hour), "interval",
 		"the `TIME` between hellos (default 1s) or periodic updates (5s)")
 	set.StringVar(&f.key, "key", "", "sign routing messages with `SECRET`, and believe no others")
@@ -74,12 +85,7 @@ func (f *runFlags) register(cmd *cobra.Command) {
 
 // run runs a command in a lab of the topology at path, and returns the exit code.
 func (f *runFlags) run(cmd *cobra.Command, path string, argv []string) (int, error) {
-	file, err := replay.Open(path)
-	if err != nil {
-		return cli.ExitUsage, err
-	}
-	f.routing.Router.Key = []byte(f.key)
-	session, err := newSession(cmd, replay.Name(path), file, f.reading, f.routing)
+	session, err := f.newSession(cmd, path)
 	if err != nil {
 		return cli.ExitUsage, err
 	}
@@ -94,6 +100,19 @@ func (f *runFlags) run(cmd *cobra.Command, path string, argv []string) (int, err
 		}
 	}
 	return session.Run(func(context.Context) (int, error) { return session.Command(router, argv) })
+}
+
+// newSession prepares a lab of the topology at path, as the flags say.
+func (f *runFlags) newSession(cmd *cobra.Command, path string) (*live.Session, error) {
+	file, err := replay.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := readLines(f.routing.Lines); err != nil {
+		return nil, err
+	}
+	f.routing.Router.Key = []byte(f.key)
+	return newSession(cmd, replay.Name(path), file, f.reading, f.routing)
 }
 
 // newSession reads a topology, and prepares a lab of it whose messages go to standard error.

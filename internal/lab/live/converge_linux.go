@@ -28,14 +28,26 @@ const (
 // Right tables alone are not enough. If a link goes down and comes back, a distant router
 // has the right table before it hears of either change, and is about to get a wrong table.
 func (n *Network) Converge(ctx context.Context) error {
+	wait := n.awaitOwnRouting
+	if n.suite != nil {
+		wait = n.suite.converge
+	}
+	if err := wait(ctx); err != nil {
+		return err
+	}
+	n.hasConverged.Store(true)
+	n.clearErrors()
+	n.flushRecordings(ctx)
+	return nil
+}
+
+// awaitOwnRouting is Converge for link state, distance vector and central control.
+func (n *Network) awaitOwnRouting(ctx context.Context) error {
 	slow := time.After(slowConvergence)
 	timeout := time.After(convergeTimeout)
 	for {
 		reason := n.whyNotConverged()
 		if reason == "" {
-			n.hasConverged.Store(true)
-			n.clearErrors()
-			n.flushRecordings(ctx)
 			return nil
 		}
 		select {

@@ -73,7 +73,7 @@ func newDaemon(n *Network, r *router, family inet.Family) *daemon {
 // start opens the daemon's socket, and has it receive messages until ctx ends.
 func (d *daemon) start(ctx context.Context) error {
 	context.AfterFunc(ctx, d.stop)
-	if d.network.config.Protocol == Central || len(d.neighbourAddrs) == 0 {
+	if !d.network.config.runsOwnProtocol() || len(d.neighbourAddrs) == 0 {
 		return nil
 	}
 	network := "udp4"

@@ -47,6 +47,9 @@ func (n *Network) Play(ctx context.Context, announce func(string)) {
 
 // Apply makes one event happen. It does not wait for routing to converge.
 func (n *Network) Apply(event topology.Event) error {
+	if err := n.checkEvent(event); err != nil {
+		return err
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, r := range n.routers {
@@ -70,8 +73,7 @@ func (n *Network) Apply(event topology.Event) error {
 			firstErr = cmp.Or(firstErr, err)
 		}
 	}
-	n.updateRouting(affected)
-	return firstErr
+	return cmp.Or(firstErr, n.updateRouting(affected))
 }
 
 // updateLink sets a link's devices up or down, and mutes or unmutes them, to match n.state.

@@ -30,7 +30,9 @@ const (
 	// hostDefaultMetric is above the kernel's defaults (0 for IPv4, 1024 for IPv6), so
 	// that a host prefers a default route from the routing protocol to the one from addDefaultRoute.
 	hostDefaultMetric = 2048
-	loopbackIndex     = 1
+	// localMetric puts a router's own prefixes ahead of any route that BIRD or FRR has to them.
+	localMetric   = 1
+	loopbackIndex = 1
 )
 
 // A fib, or forwarding information base, records what a daemon has put into the kernel.
@@ -171,6 +173,7 @@ func (d *daemon) kernelRoute(to netip.Prefix, via []string) *netlink.Route {
 		route.Type = unix.RTN_LOCAL
 		route.Scope = unix.RT_SCOPE_HOST
 		route.LinkIndex = loopbackIndex
+		route.Priority = localMetric
 		return route
 	}
 	route.Src = Loopback(d.router.Router, d.family).AsSlice()

@@ -25,7 +25,8 @@ const (
 type Network struct {
 	*topology.Topology
 	config   Config
-	infinity uint32 // the cost that distance vector takes to mean "unreachable"
+	infinity uint32        // the cost that distance vector takes to mean "unreachable"
+	suite    *suiteRouting // nil unless BIRD or FRR routes
 
 	lab      lab.Lab
 	routers  []*router   // by topology.Router.Index
@@ -85,6 +86,9 @@ func New(t *topology.Topology, config Config) (*Network, error) {
 	n.dropUnsupported()
 	n.addNodes()
 	n.addLinks()
+	if err := n.useSuite(); err != nil {
+		return nil, err
+	}
 	return n, nil
 }
 
@@ -184,6 +188,9 @@ func (n *Network) interfaceOn(link *topology.Link, end *topology.Router) *lab.In
 // Build makes the namespaces, the links and their addresses, and starts the tunnels,
 // which run until ctx ends.
 func (n *Network) Build(ctx context.Context) error {
+	if err := n.checkInstalled(); err != nil {
+		return err
+	}
 	if slices.ContainsFunc(n.Links, func(l *topology.Link) bool { return l.Tunnel }) {
 		if err := lab.CheckTUN(); err != nil {
 			return fmt.Errorf("a tunnel needs %s (%w); use sudo, or have it opened to all with chmod 666",
@@ -222,5 +229,6 @@ func (n *Network) Close() error {
 		}
 	}
 	n.stopRecordings()
+	n.stopSuite()
 	return n.lab.Close()
 }

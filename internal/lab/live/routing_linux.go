@@ -18,15 +18,19 @@ type Config struct {
 	Protocol topology.Protocol
 	Router   layers.RouterConfig // settings that all routers share, except for Name, Metric and Seed
 	Horizon  layers.Horizon      // split horizon or poisoned reverse, under distance vector
+	Lines    []Lines             // more configuration, under BIRD or FRR
 	Warn     func(string)        // shows a warning to the user
 }
 
+// runsOwnProtocol reports whether the routers speak hopkit's link state or distance vector.
+func (c Config) runsOwnProtocol() bool { return c.Protocol != Central && suites[c.Protocol] == nil }
+
 // dropUnsupported warns of the parts of a topology that a lab ignores. It also clears the
-// routers' AS numbers, unless routing is central.
+// routers' AS numbers, under link state and distance vector.
 func (n *Network) dropUnsupported() {
 	hasASes := n.Routers[0].AS != 0 // if one router has an AS, all have
-	if hasASes && n.config.Protocol != Central {
-		n.config.Warn("only --protocol central follows the as lines; this is one flat network")
+	if hasASes && n.config.runsOwnProtocol() {
+		n.config.Warn("only --protocol central, bird and frr follow the as lines; this is one flat network")
 		for _, r := range n.Routers {
 			r.AS = 0
 		}
@@ -59,14 +63,21 @@ func (n *Network) Route(ctx context.Context) error {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.updateRouting(n.Routers)
-	return nil
+	if n.suite != nil {
+		if err := n.suite.prepare(); err != nil {
+			return err
+		}
+	}
+	return n.updateRouting(n.Routers)
 }
 
 // updateRouting tells the affected routers the costs that their links have in n.state. The
 // other routers learn of the change through the routing protocol. Under central control,
 // every router gets a new table instead. The caller holds n.mu.
-func (n *Network) updateRouting(affected []*topology.Router) {
+func (n *Network) updateRouting(affected []*topology.Router) error {
+	if n.suite != nil {
+		return n.suite.followState()
+	}
 	for _, family := range inet.Families {
 		if n.config.Protocol == Central {
 			snapshot := n.state.Over(family).Snapshot()
@@ -79,4 +90,5 @@ func (n *Network) updateRouting(affected []*topology.Router) {
 			n.routerOf(r).daemons[family].followState(n.state)
 		}
 	}
+	return nil
 }

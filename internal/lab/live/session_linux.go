@@ -17,7 +17,9 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/hopkit/hopkit/internal/cli"
 	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/routerd"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
@@ -35,6 +37,8 @@ func Isolate(run func() (int, error)) (int, error) {
 	if self, err := os.Executable(); err == nil {
 		os.Setenv("PATH", filepath.Dir(self)+string(filepath.ListSeparator)+os.Getenv("PATH"))
 	}
+	// The user is root in the lab, and birdc is in a directory that only root's PATH has.
+	os.Setenv("PATH", os.Getenv("PATH")+":/usr/local/sbin:/usr/sbin")
 	return run()
 }
 
@@ -75,6 +79,9 @@ func (s *Session) Run(use func(ctx context.Context) (int, error)) (code int, err
 	if err == nil {
 		code, err = use(interruptible)
 	}
+	if errors.Is(err, routerd.ErrRejected) {
+		return cli.ExitUsage, err
+	}
 	if err != nil && interruptible.Err() != nil {
 		// The error is only a result of the signal, so the lab exits as an interrupted program does.
 		return lab.SignalExitCode(syscall.SIGINT), nil
@@ -94,6 +101,9 @@ func (s *Session) startRouting(lifetime, interruptible context.Context) error {
 		return err
 	}
 	s.Play(lifetime, s.Say)
+	if len(s.Events) == 0 || s.Events[0].At > 0 {
+		return nil
+	}
 	return s.Converge(interruptible)
 }
 

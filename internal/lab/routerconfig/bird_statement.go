@@ -34,6 +34,7 @@ func splitStatements(file, text string) []statement {
 	current := statement{file: file}
 	start, depth := -1, 0    // start is the offset of the current statement, once it has a token
 	line, lineOffset := 1, 0 // a line number, and an offset that is on that line
+	previous := ""           // the last token
 	finish := func(end int) {
 		line += strings.Count(text[lineOffset:start], "\n")
 		lineOffset = start
@@ -59,8 +60,10 @@ func splitStatements(file, text string) []statement {
 			depth--
 		}
 		// A function or a filter may declare variables, each with a semicolon, ahead of its body.
-		hasBody := current.words[0] == "function" || current.words[0] == "filter"
-		if depth <= 0 && (token == "}" || token == ";" && !hasBody) {
+		awaitsBody := (current.words[0] == "function" || current.words[0] == "filter") && previous != "}"
+		endsAtBrace := token == "}" && !strings.HasPrefix(strings.TrimSpace(text[span[1]:]), ";")
+		previous = token
+		if depth <= 0 && (endsAtBrace || token == ";" && !awaitsBody) {
 			finish(span[1])
 		}
 	}
@@ -111,9 +114,6 @@ func mergeStatements(generated string, lines []Lines) *File {
 
 	file := new(File)
 	for i, s := range statements {
-		if s.text == ";" {
-			continue // BIRD allows one after a closing brace
-		}
 		if i > 0 && (strings.Contains(s.text, "\n") || s.section() != statements[i-1].section()) {
 			file.add("")
 		}
