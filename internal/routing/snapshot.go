@@ -16,6 +16,12 @@ type Snapshot struct {
 	LANs     []string          // the names in Links that are multi-access networks, not routers
 	AS       map[string]uint32 // the AS number of each router for which one is known
 
+	// NoTransit holds the routers at which a path may start or end, but which it never crosses.
+	NoTransit map[string]bool
+	// Offers, if set, returns every route that other ASes offer to a router's AS, with no Cost.
+	// Otherwise [Snapshot.Exits] takes it that each neighbouring AS offers all that it has.
+	Offers func(router string, to layers.Destination) []Exit
+
 	// Table returns a router's table, or nil if that is not known. It may compute the
 	// table anew on each call; see [Snapshot.Cached].
 	Table func(router string) *layers.Table
@@ -138,7 +144,7 @@ func (s *Snapshot) Graph(router string) (*layers.Graph, []string) {
 	links := slices.Clone(s.Links)
 	slices.SortFunc(links, func(a, b Link) int { return strings.Compare(a.To, b.To) })
 	for _, link := range links {
-		if outside(link.From) || outside(link.To) {
+		if outside(link.From) || outside(link.To) || (s.NoTransit[link.From] && link.From != router) {
 			continue
 		}
 		from, _ := slices.BinarySearch(names, link.From)

@@ -48,42 +48,55 @@ func (s *Snapshot) Tree(source string) Tree {
 	}
 	addSubtree(source)
 
-	neighbours := s.neighbours()
+	links := s.interiorLinks()
+	lans := nameSet{}
+	for _, lan := range s.LANs {
+		lans[lan] = true
+	}
 	// Flooding reaches every router that links lead to, whatever the tables say.
-	tree.Flooding = countCopies(reachableFrom(source, neighbours), neighbours)
-	tree.ReversePath = countCopies(onTree, neighbours)
+	tree.Flooding = countCopies(reachableFrom(source, links), links, lans)
+	tree.ReversePath = countCopies(onTree, links, lans)
 	tree.Spanning = len(tree.Branches)
 	return tree
 }
 
-// neighbours returns, for each router, the routers of its own AS with which it shares a
-// link or a LAN.
-func (s *Snapshot) neighbours() map[string]nameSet {
-	neighbours := map[string]nameSet{}
+// interiorLinks returns, for each router or LAN, the nodes of its own AS to which it has a link.
+func (s *Snapshot) interiorLinks() map[string]nameSet {
+	links := map[string]nameSet{}
 	for _, link := range s.Links {
-		if neighbours[link.From] == nil {
-			neighbours[link.From] = nameSet{}
+		if links[link.From] == nil {
+			links[link.From] = nameSet{}
 		}
 		if s.AS[link.From] == s.AS[link.To] {
-			neighbours[link.From][link.To] = true
+			links[link.From][link.To] = true
 		}
 	}
-	// Replace each LAN with the other routers that are attached to it.
-	for _, lan := range s.LANs {
-		attached := neighbours[lan]
-		for router := range attached {
-			if neighbours[router] == nil {
-				continue
-			}
-			maps.Copy(neighbours[router], attached)
-			delete(neighbours[router], router)
-			delete(neighbours[router], lan)
-		}
-	}
-	return neighbours
+	return links
 }
 
-// reachableFrom returns the routers that a breadth-first search finds, the source included.
+// countNeighbours returns the number of routers with which a router shares a link or a LAN. The
+// members of its largest LAN are counted without being listed, which keeps a large LAN quick.
+func countNeighbours(router string, links map[string]nameSet, lans nameSet) int {
+	largest := "" // no LAN has this name, so it has no members
+	for node := range links[router] {
+		if lans[node] && len(links[node]) > len(links[largest]) {
+			largest = node
+		}
+	}
+	others := nameSet{router: true}
+	for node := range links[router] {
+		switch {
+		case !lans[node]:
+			others[node] = true
+		case node != largest:
+			maps.Copy(others, links[node])
+		}
+	}
+	maps.DeleteFunc(others, func(name string, _ bool) bool { return links[largest][name] })
+	return len(links[largest]) + len(others) - 1 // not the router itself
+}
+
+// reachableFrom returns the nodes that a breadth-first search finds, the source included.
 func reachableFrom(source string, neighbours map[string]nameSet) nameSet {
 	reached := nameSet{source: true}
 	for queue := []string{source}; len(queue) > 0; queue = queue[1:] {
@@ -100,10 +113,12 @@ func reachableFrom(source string, neighbours map[string]nameSet) nameSet {
 // countCopies returns how many packets are sent if each sender passes a broadcast to all its
 // neighbours except the neighbour that it got the broadcast from. The senders include the
 // source.
-func countCopies(senders nameSet, neighbours map[string]nameSet) int {
+func countCopies(senders nameSet, links map[string]nameSet, lans nameSet) int {
 	copies := 1 // the source got the broadcast from nobody, and so leaves out no neighbour
 	for router := range senders {
-		copies += len(neighbours[router]) - 1
+		if !lans[router] {
+			copies += countNeighbours(router, links, lans) - 1
+		}
 	}
 	return max(copies, 0) // senders with no known links can make the sum negative
 }

@@ -146,32 +146,31 @@ type Exit struct {
 	Gateway string
 	ASPath  []uint32
 	Cost    layers.Distance // the interior cost of reaching the gateway
+	// Under a routing policy, From says what the neighbouring AS is, such as "customer", and
+	// the exit with the lower Rank is preferred.
+	From string
+	Rank int
 }
 
 // Exits returns the ways out of a router's AS towards a prefix, with each gateway once.
-// The best exit comes first: the shortest AS path wins, and in a tie the nearest gateway
-// ("hot potato" routing).
+// The best exit comes first: the lowest rank wins, then the shortest AS path, and in a tie the
+// nearest gateway ("hot potato" routing).
 func (s *Snapshot) Exits(router string, to layers.Destination) []Exit {
-	home := s.AS[router]
+	offers := s.Offers
+	if offers == nil {
+		offers = s.neighboursRoutes
+	}
+	table := s.Table(router)
 	var exits []Exit
-	for _, link := range s.Links {
-		gateway, peer := link.From, link.To
-		if s.AS[gateway] != home || s.AS[peer] == home {
-			continue
+	for _, exit := range offers(router, to) {
+		toGateway, reachable := table.Get(layers.Destination{Router: exit.Gateway})
+		if reachable || exit.Gateway == router {
+			exit.Cost = toGateway.Cost
+			exits = append(exits, exit)
 		}
-		toGateway, reachable := s.Table(router).Get(layers.Destination{Router: gateway})
-		if !reachable && gateway != router {
-			continue
-		}
-		peersRoute, offered := s.Table(peer).Get(to)
-		if !offered || slices.Contains(peersRoute.ASPath, home) {
-			continue
-		}
-		asPath := append([]uint32{s.AS[peer]}, peersRoute.ASPath...)
-		exits = append(exits, Exit{Gateway: gateway, ASPath: asPath, Cost: toGateway.Cost})
 	}
 	slices.SortStableFunc(exits, func(a, b Exit) int {
-		return cmp.Or(cmp.Compare(len(a.ASPath), len(b.ASPath)), cmp.Compare(a.Cost, b.Cost))
+		return cmp.Or(cmp.Compare(a.Rank, b.Rank), cmp.Compare(len(a.ASPath), len(b.ASPath)), cmp.Compare(a.Cost, b.Cost))
 	})
 
 	var distinct []Exit
@@ -183,4 +182,22 @@ func (s *Snapshot) Exits(router string, to layers.Destination) []Exit {
 		}
 	}
 	return distinct
+}
+
+// neighboursRoutes returns the routes of the routers that have a link into a router's AS,
+// but for those that lead back through it.
+func (s *Snapshot) neighboursRoutes(router string, to layers.Destination) []Exit {
+	home := s.AS[router]
+	var exits []Exit
+	for _, link := range s.Links {
+		gateway, peer := link.From, link.To
+		if s.AS[gateway] != home || s.AS[peer] == home {
+			continue
+		}
+		peersRoute, offered := s.Table(peer).Get(to)
+		if offered && !slices.Contains(peersRoute.ASPath, home) {
+			exits = append(exits, Exit{Gateway: gateway, ASPath: append([]uint32{s.AS[peer]}, peersRoute.ASPath...)})
+		}
+	}
+	return exits
 }
