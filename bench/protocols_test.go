@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/google/gopacket"
@@ -16,7 +15,6 @@ import (
 	"github.com/hopkit/hopkit/internal/packet/dissect"
 	"github.com/hopkit/hopkit/internal/packet/replay"
 	"github.com/hopkit/hopkit/internal/routing/input"
-	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -28,53 +26,6 @@ func frame4(b *testing.B, protocol layers.IPProtocol, upper ...gopacket.Serializ
 	frame, err := layers.Serialize(append(stack{eth, ip}, upper...)...)
 	labtest.Must(b, err)
 	return frame
-}
-
-// bgpSession returns one side's bytes. As in a real full table, an update has a few
-// prefixes, here five, and an AS path of its own.
-func bgpSession(prefixes int) (stream []byte) {
-	message := func(t layers.BGPType, body []byte) {
-		const headerLen = 19
-		stream = append(stream, layers.BGPMarker...)
-		stream = be.AppendUint16(stream, uint16(headerLen+len(body)))
-		stream = append(stream, byte(t))
-		stream = append(stream, body...)
-	}
-	// Version 4, AS 65001, no hold time, 192.0.2.1, and the capability for four-byte AS numbers.
-	message(layers.BGPOpen, []byte{4, 0xfd, 0xe9, 0, 0, 192, 0, 2, 1, 8, 2, 6, 65, 4, 0, 0, 0xfd, 0xe9})
-	for first := 0; first < prefixes; first += 5 {
-		body := []byte{0, 0, 0, 32, 0x40, layers.BGPAttrOrigin, 1, 0, 0x40, layers.BGPAttrASPath, 18, 2, 4}
-		for _, as := range []int{65001, 100 + first%977, 2000 + first%9973, 100_000 + first/5} {
-			body = be.AppendUint32(body, uint32(as))
-		}
-		body = append(body, 0x40, layers.BGPAttrNextHop, 4, 192, 0, 2, 1)
-		for n := first; n < first+5; n++ {
-			body = append(body, 24, byte(1+n>>16), byte(n>>8), byte(n))
-		}
-		message(layers.BGPUpdate, body)
-	}
-	return stream
-}
-
-func BenchmarkBGP(b *testing.B) {
-	const segment = 1448
-	prefixes := size(1_000_000, 1000)
-	stream := bgpSession(prefixes)
-	file := writeCapture(b, func(n int) []byte {
-		if n*segment >= len(stream) {
-			return nil
-		}
-		tcp := &layers.TCP{SrcPort: layers.BGPPort, DstPort: 40000, Seq: uint32(1 + n*segment), Flags: layers.TCPAck, Window: 502}
-		return frame4(b, layers.IPProtocolTCP, tcp, gopacket.Payload(stream[n*segment:min((n+1)*segment, len(stream))]))
-	})
-	if got := strings.Count(testenv.Output(b, "pcapdv", "routes", "--json", file), "\n"); got != prefixes {
-		b.Fatalf("%d routes", got)
-	}
-	ours, theirs := compare(b, 3, command("pcapdv -e bgp.nlri_prefix", file), command("tshark -n -T fields -e bgp.nlri_prefix -r", file))
-	b.ReportMetric(theirs/ours, "times-faster")
-	routes := command("pcapdv routes", file)
-	b.ReportMetric(routes.run(b).Seconds(), "s-routes")
-	b.ReportMetric(routes.peakMB(b), "MB-routes")
 }
 
 // ospfArea returns a capture of every router's LSA. Each link has a subnet, and each

@@ -29,6 +29,9 @@ type Snapshot struct {
 	// protocol first. If Views is nil, every table is taken to be complete.
 	Views func(router string) []*View
 
+	// Settings holds what a topology file says of how a router computes its paths, such as "metric=hops".
+	Settings map[string][]string
+
 	// Notes are sentences for the user that say what is not known, and why.
 	Notes []string
 	// Named lists routers that tables may have routes to, and of which nothing else is known.

@@ -39,11 +39,13 @@ type Options struct {
 	// RFC1583 is OSPF's RFC1583Compatibility, which no packet shows.
 	RFC1583 Setting
 
+	BGP BGPOptions
+
 	// The callbacks let a caller record the network's history. Each may be nil.
 
 	// Changed is given every change to a table that a router forwards by.
 	Changed func(router string, r layers.Route)
-	// Advertised is given every change to what a router advertises in RIP or BGP.
+	// Advertised is given every change to what a router advertises in RIP.
 	Advertised func(router, protocol string, r layers.Route)
 	// Partial is told whether a router may have routes that the capture does not show.
 	Partial func(router string, partial bool)
