@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/hopkit/hopkit/internal/routing/topology"
@@ -109,6 +110,18 @@ func (c *Config) complete(network *topology.Topology) error {
 		}
 	}
 	return c.completeTimers()
+}
+
+// Notes returns a sentence for each kind of thing in a topology that a simulation leaves out.
+func Notes(network *topology.Topology) []string {
+	var notes []string
+	if slices.ContainsFunc(network.Links, func(l *topology.Link) bool { return l.Rate != 0 }) {
+		notes = append(notes, "the simulated links have no rate limit; hoplab run applies rate=")
+	}
+	if note := network.FirewallNote(); note != "" {
+		notes = append(notes, note)
+	}
+	return notes
 }
 
 // countPairs returns the number of links that a network would have if each LAN were a full mesh.

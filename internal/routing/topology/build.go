@@ -37,7 +37,6 @@ func (l *loader) addRouter(name string) (*Router, error) {
 	case len(l.Routers) == MaxRouters:
 		return nil, fmt.Errorf("more routers than the limit of %d", MaxRouters)
 	}
-	l.Topology.file = l.file
 	// The name is copied so that it does not keep the whole file in memory.
 	router := &Router{Name: strings.Clone(name), Index: len(l.Routers), Line: l.line}
 	l.byName[router.Name] = router

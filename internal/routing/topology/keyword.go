@@ -40,18 +40,29 @@ func (l *loader) needsNoKeywords(text string, delimiter rune) bool {
 	return trial.newParser(delimiter, neverKeywords).parseText(text) == nil
 }
 
-// delimiterAfterKeyword returns the delimiter of a file with unreserved keywords. The guess that
-// was made from the other rows stands if it divides any row into cells. But there may be no other rows.
+// delimiterAfterKeyword returns the delimiter of a file with unreserved keywords. The guess was
+// made from the other rows, which may be too few to tell.
 func delimiterAfterKeyword(text string, guess rune) rune {
+	next := unreservedKeyword.FindStringSubmatch(text)[1]
+	if guess == whitespace && next == "\t" && isTabSeparated(splitRows(text, '\t', sampleRows)) {
+		return '\t'
+	}
 	isDivided := func(r row) bool { return len(r.cells) > 1 && strings.TrimRight(r.cells[0], ",;|") == r.cells[0] }
 	if slices.ContainsFunc(splitRows(text, guess, sampleRows), isDivided) {
 		return guess
 	}
-	next := unreservedKeyword.FindStringSubmatch(text)[1]
 	if strings.ContainsAny(next, ",;|") {
 		return rune(next[0])
 	}
 	return whitespace
+}
+
+// isTabSeparated reports whether rows that were split at tabs are a table, in which a name may
+// have spaces. In text that is merely aligned with tabs, a LAN's members would share one cell.
+func isTabSeparated(rows []row) bool {
+	listsMembers := func(r row) bool { return r.cells[0] == "lan" && len(r.cells) > 3 }
+	hasNoGaps := func(r row) bool { return len(r.cells) > 1 && !slices.Contains(r.cells, "") }
+	return slices.ContainsFunc(rows, listsMembers) && every(rows, hasNoGaps)
 }
 
 // isUnreservedStatement reports whether a row is a "lan", "nat" or "drop" statement.
@@ -92,37 +103,48 @@ func (p *parser) maskKeywords(rows []row) []row {
 }
 
 // warnOfKeywordsAsNames warns of the first row that was read as a link or skipped as a title,
-// though it looks like a statement: all that follows its keyword and one name is routers.
-// There is no such doubt about a word that another row shows to be a router's name.
+// though it looks like a statement. There is no such doubt about a word that is a router's name
+// in some link that looks like nothing else.
 func (p *parser) warnOfKeywordsAsNames(rows []row, skipped int) {
-	isRouter := func(name string) bool { return p.Router(name) != nil }
-	looksLikeStatement := func(r row) bool {
-		if len(r.cells) < 3 {
-			return false
-		}
-		if p.options.Cost == noCost && !p.columns.hasHeader() && !p.hasFormOfLink(r) {
-			return true // it passed for a link only because its costs were not read
-		}
-		switch r.cells[0] {
-		case "lan":
-			return len(r.cells) > 3 && every(r.cells[2:], isRouter)
-		case "nat":
-			return len(r.cells) == 3 && every(r.cells[1:], isRouter) && p.Link(p.Router(r.cells[1]), p.Router(r.cells[2])) != nil
-		}
-		return strings.HasPrefix(r.cells[2], "proto=") || strings.HasPrefix(r.cells[2], "port=")
-	}
+	var suspects []row
+	linksOfSuspects := map[string]int{} // by keyword
 	for i, r := range rows {
-		if unreservedStatements[r.cells[0]] == nil || p.isUnreservedStatement(r) || !looksLikeStatement(r) {
+		if unreservedStatements[r.cells[0]] == nil || p.isUnreservedStatement(r) || !p.looksLikeStatement(r) {
 			continue
 		}
 		if i < skipped {
 			p.deferWarning(r.line, "this is skipped as a title; if it is a statement, move it below the header")
 			return
 		}
-		if router := p.Router(r.cells[0]); router != nil && len(router.Links) == 1 {
+		suspects = append(suspects, r)
+		linksOfSuspects[r.cells[0]]++
+	}
+	for _, r := range suspects {
+		router := p.Router(r.cells[0])
+		if router != nil && len(router.Links) <= linksOfSuspects[router.Name] {
 			p.deferWarning(r.line, "this is read as a link to a router called %q; if it is a statement, "+
 				"use the text format, with %q as the first line", router.Name, FormatLine)
 			return
 		}
+	}
+}
+
+// looksLikeStatement reports whether a row that starts with an unreserved keyword would make
+// sense as a statement, in the network that has been read.
+func (p *parser) looksLikeStatement(r row) bool {
+	if len(r.cells) < 3 {
+		return false
+	}
+	if p.options.Cost == noCost && !p.columns.hasHeader() && !p.hasFormOfLink(r) {
+		return true // it passed for a link only because its costs were not read
+	}
+	switch r.cells[0] {
+	case "lan":
+		isRouter := func(name string) bool { return p.Router(name) != nil }
+		return len(r.cells) > 3 && !isNumber(r.cells[1]) && slices.ContainsFunc(r.cells[2:], isRouter)
+	case "nat":
+		return len(r.cells) == 3 && p.Link(p.Router(r.cells[1]), p.Router(r.cells[2])) != nil
+	default:
+		return strings.HasPrefix(r.cells[2], "proto=") || strings.HasPrefix(r.cells[2], "port=")
 	}
 }

@@ -104,6 +104,9 @@ func (p *parser) parseRows(rows []row) error {
 	if err := p.parseDeclarations(rows); err != nil {
 		return err
 	}
+	if err := p.checkLinksToLANs(rows); err != nil {
+		return err
+	}
 	if err := p.completeLANs(); err != nil {
 		return err
 	}

@@ -51,9 +51,7 @@ func (s *State) snapshotOver(family inet.Family) *routing.Snapshot {
 	state := s.Over(family)
 	snapshot := &routing.Snapshot{AS: map[string]uint32{}, Table: newConvergedNetwork(state).table}
 	for _, router := range state.Routers {
-		if router.LAN {
-			snapshot.LANs = append(snapshot.LANs, router.Name)
-		} else {
+		if !router.LAN {
 			snapshot.Routers = append(snapshot.Routers, router.Name)
 		}
 		if router.AS != 0 {
@@ -61,17 +59,34 @@ func (s *State) snapshotOver(family inet.Family) *routing.Snapshot {
 		}
 	}
 	slices.Sort(snapshot.Routers)
-	slices.Sort(snapshot.LANs)
+	snapshot.LANs = state.lanNames()
 	for _, link := range state.Links {
-		if !state.Works(link) {
-			continue
-		}
-		for _, from := range link.Ends {
-			snapshot.Links = append(snapshot.Links,
-				routing.Link{From: from.Name, To: link.Other(from).Name, Cost: state.Cost(link, from)})
-		}
+		snapshot.Links = state.appendIfWorks(snapshot.Links, link)
 	}
 	return snapshot
+}
+
+// appendIfWorks appends both directions of a link, if it works.
+func (s *State) appendIfWorks(links []routing.Link, link *Link) []routing.Link {
+	if !s.Works(link) {
+		return links
+	}
+	for _, from := range link.Ends {
+		links = append(links, routing.Link{From: from.Name, To: link.Other(from).Name, Cost: s.Cost(link, from)})
+	}
+	return links
+}
+
+// lanNames returns the names of the LANs, sorted.
+func (t *Topology) lanNames() []string {
+	var names []string
+	for _, router := range t.Routers {
+		if router.LAN {
+			names = append(names, router.Name)
+		}
+	}
+	slices.Sort(names)
+	return names
 }
 
 // A convergedNetwork holds the prefixes that each router would announce in its AS, once routing
@@ -136,4 +151,27 @@ func (s *State) FlatSizes() []int {
 		}
 	}
 	return sizes
+}
+
+// WithLANs returns a copy of a snapshot that was made from the messages of LS or DV routers, with
+// this state's LANs put in. Those routers take a LAN for a link between every two of its members.
+func (s *State) WithLANs(fromMessages *routing.Snapshot) *routing.Snapshot {
+	shareLAN := func(from, to string) bool {
+		a, b := s.Router(from), s.Router(to)
+		return a != nil && slices.ContainsFunc(a.Links, func(l *Link) bool { return s.Link(b, l.LAN()) != nil })
+	}
+	snapshot := *fromMessages
+	snapshot.Links = slices.DeleteFunc(slices.Clone(snapshot.Links), func(l routing.Link) bool {
+		return shareLAN(l.From, l.To)
+	})
+	snapshot.Sessions = slices.DeleteFunc(slices.Clone(snapshot.Sessions), func(session routing.Session) bool {
+		return shareLAN(session.From, session.To)
+	})
+	for _, link := range s.Links {
+		if link.LAN() != nil || shareLAN(link.Ends[0].Name, link.Ends[1].Name) {
+			snapshot.Links = s.appendIfWorks(snapshot.Links, link)
+		}
+	}
+	snapshot.LANs = s.lanNames()
+	return &snapshot
 }

@@ -113,3 +113,20 @@ func ParseDrops(settings []string) ([]Drop, error) {
 	}
 	return drops, nil
 }
+
+// FirewallNote says that tables do not show what "nat" and "drop" lines do, and names a router
+// that has one. It is empty if there is none.
+func (t *Topology) FirewallNote() string {
+	const remedy = ", which the routing tables do not show; hoplab run applies it"
+	for _, router := range t.Routers {
+		if len(router.Drops) > 0 {
+			return router.Name + ` has a "drop" rule` + remedy
+		}
+	}
+	for _, link := range t.Links {
+		if end := slices.Index(link.NAT[:], true); end >= 0 {
+			return link.Ends[end].Name + " does NAT" + remedy
+		}
+	}
+	return ""
+}

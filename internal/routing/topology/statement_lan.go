@@ -86,8 +86,36 @@ func (p *parser) attachAtDefaultCost(member, lan *Router) error {
 	return nil
 }
 
+// checkLinksToLANs refuses a link that names a LAN. Most likely the "lan" line lacks its name, and
+// has taken its first router's.
+func (p *parser) checkLinksToLANs(rows []row) error {
+	if len(p.lanSettings) == 0 {
+		return nil
+	}
+	for _, r := range rows {
+		if p.statementOf(r) != nil {
+			continue
+		}
+		p.line = r.line
+		for _, column := range []int{p.columns.from, p.columns.to} {
+			lan := p.Router(r.cell(column))
+			switch {
+			case lan == nil || !lan.LAN:
+			case r.cells[0] == "lan":
+				return fmt.Errorf(`this could be a link from a router called "lan"; `+
+					`if it is about the LAN %s, add it to line %d`, lan.Name, p.firstLine[lan])
+			default:
+				return fmt.Errorf("%s is a LAN (line %d), and a link joins two routers; "+
+					`list its members on that line, or give it a name of its own, as in "lan office a b c"`,
+					lan.Name, p.firstLine[lan])
+			}
+		}
+	}
+	return nil
+}
+
 // completeLANs turns each link that has a LAN at one end into an attachment. That has to wait
-// for all the declarations, since a link may name a LAN from further down the file.
+// for all the declarations, since a host may name a LAN from further down the file.
 func (p *parser) completeLANs() error {
 	for _, link := range p.Links {
 		if link.Ends[0].LAN || link.Ends[1].LAN {

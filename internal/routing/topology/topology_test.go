@@ -224,6 +224,9 @@ func FuzzRead(f *testing.F) {
 		"Title\nfrom;to;cost\n\"u\";v;2,5", `graph [ node [ id 1 label "a" ] edge [ source 1 target 1 ] ]`,
 		`{"nodes":[{"id":1},{"id":2}],"adjacency":[[{"id":2}],[null]]}`, "A-B 2\nB-C 3", ",a,b\na,0,1\nb,1,0", "node1 node2\na: b\n(b, c)",
 		`<graphml><key id="a"/><graph><node id="1"><data key="a">x</data></node></graph></graphml>`, `{"nodes":[{"id":1}],"links":[{"source":1,"target":1}]}`,
+		"lan x a b=2 \"c d\"=3 rate=1mbit jitter=1ms\nhost h x gateway=b\nprefix x ::/0\nrouter a transit=no\nat 1 mute x\nat 2 cost a x 4",
+		"a b\nlan ix a b c\nas 1 a providers=2,3\nas 2 b peers=3\nas 3 c\nprefix c ::/0 cost=2\nnat a b\ndrop b proto=tcp port=80",
+		FormatLine + "\n\"lan\" \"\\x00\" 2\nlan 1 2 3",
 	} {
 		f.Add(seed)
 	}
@@ -234,8 +237,16 @@ func FuzzRead(f *testing.F) {
 		}
 		top.Infinity()
 		snapshot := top.At(MaxTime).Snapshot()
-		if snapshot.Table(top.Routers[0].Name) == nil {
-			t.Fatal("a router has no table")
+		for _, name := range snapshot.Routers[:min(len(snapshot.Routers), 10)] {
+			table := snapshot.Table(name)
+			if table == nil {
+				t.Fatal("a router has no table")
+			}
+			for _, route := range table.Routes() {
+				if slices.ContainsFunc(route.Via, func(hop string) bool { return top.Router(hop).LAN }) {
+					t.Fatal("a LAN is a next hop")
+				}
+			}
 		}
 	})
 }
