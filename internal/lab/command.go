@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 
 	"golang.org/x/sys/unix"
@@ -31,11 +32,15 @@ const (
 // namespaces, files and capabilities, all of which the command inherits from that thread.
 func (n *Node) Start(cmd *exec.Cmd, privilege Privilege) error {
 	if err := n.startDNS(); err != nil {
-		return err
+		return fmt.Errorf("%v's DNS server cannot start (%w); have your own listen on one address, not on all", n, err)
 	}
 	files := map[string]string{
 		"/etc/hosts":       "127.0.0.1 localhost\n::1 localhost\n",
 		"/etc/resolv.conf": fmt.Sprintf("nameserver %v\nsearch lab\n", DNSServer.Addr()),
+		// The C library would otherwise ask the host's systemd-resolved or nscd. It reaches those
+		// through files, so they would look the lab's names up on the host's network.
+		"/etc/nsswitch.conf":   nameServiceSwitch(),
+		"/var/run/nscd/socket": "",
 	}
 	maps.Copy(files, n.Files)
 	return n.Do(func() error {
@@ -55,6 +60,14 @@ func (n *Node) Start(cmd *exec.Cmd, privilege Privilege) error {
 		}
 		return cmd.Start()
 	})
+}
+
+var hostsLine = regexp.MustCompile(`(?m)^[ \t]*hosts:.*$`)
+
+// nameServiceSwitch returns the host's nsswitch.conf, changed to find hosts only in /etc/hosts and DNS.
+func nameServiceSwitch() string {
+	text, _ := os.ReadFile("/etc/nsswitch.conf") // without the file, there is none to replace
+	return hostsLine.ReplaceAllString(string(text), "hosts: files dns")
 }
 
 // Namespace returns the node's network namespace, for another process of the lab to [Enter].

@@ -4,7 +4,6 @@ package lab
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -30,19 +29,14 @@ func Isolated() bool { return os.Getenv(isolatedEnv) != "" && os.Getpid() == 1 }
 // If the caller dies, the copy and everything that it started die too. The signals in
 // forward do not end the caller, and are passed on to the copy instead.
 func Isolate(forward ...os.Signal) (int, error) {
-	// The kernel sends the parent-death signal when the thread that started the copy ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 
-	cmd := isolatedSelf()
-	err := cmd.Start()
-	if errors.Is(err, os.ErrPermission) {
-		cmd = isolatedSelf()
-		addUserNamespace(cmd.SysProcAttr)
-		err = cmd.Start()
-	}
+	cmd, err := StartIsolated(func(cmd *exec.Cmd) {
+		cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	})
 	if err != nil {
-		return 0, errNoNamespaces(err)
+		return 0, err
 	}
 	signals := make(chan os.Signal, 1)
 	if len(forward) > 0 {
@@ -60,6 +54,25 @@ func Isolate(forward ...os.Signal) (int, error) {
 	return ExitCode(cmd.ProcessState), nil
 }
 
+// StartIsolated starts the copy that [Isolate] describes, after prepare has adjusted its
+// command. The caller must stay locked to its thread for as long as the copy is to live,
+// since the kernel sends the parent-death signal when that thread ends.
+func StartIsolated(prepare func(*exec.Cmd)) (*exec.Cmd, error) {
+	cmd := isolatedSelf()
+	prepare(cmd)
+	err := cmd.Start()
+	if errors.Is(err, os.ErrPermission) {
+		cmd = isolatedSelf()
+		prepare(cmd)
+		addUserNamespace(cmd.SysProcAttr)
+		err = cmd.Start()
+	}
+	if err != nil {
+		return nil, explainRefusal(err)
+	}
+	return cmd, nil
+}
+
 // ExitCode returns what a shell would report for a process that has ended.
 func ExitCode(state *os.ProcessState) int {
 	status := state.Sys().(syscall.WaitStatus)
@@ -74,12 +87,9 @@ func SignalExitCode(sig syscall.Signal) int { return 128 + int(sig) }
 
 func isolatedSelf() *exec.Cmd {
 	return &exec.Cmd{
-		Path:   "/proc/self/exe",
-		Args:   os.Args,
-		Env:    append(os.Environ(), isolatedEnv+"=1"),
-		Stdin:  os.Stdin,
-		Stdout: os.Stdout,
-		Stderr: os.Stderr,
+		Path: "/proc/self/exe",
+		Args: os.Args,
+		Env:  append(os.Environ(), isolatedEnv+"=1"),
 		SysProcAttr: &syscall.SysProcAttr{
 			Cloneflags: unix.CLONE_NEWNET | unix.CLONE_NEWNS | unix.CLONE_NEWPID,
 			Pdeathsig:  unix.SIGKILL,
@@ -94,14 +104,6 @@ func addUserNamespace(attr *syscall.SysProcAttr) {
 	attr.GidMappings = []syscall.SysProcIDMap{{ContainerID: 0, HostID: os.Getegid(), Size: 1}}
 }
 
-// ErrUnavailable is wrapped by the error of a system that cannot hold a lab.
-var ErrUnavailable = errors.New("a lab needs root or unprivileged user namespaces")
-
-func errNoNamespaces(cause error) error {
-	return fmt.Errorf("%w (%w); use sudo, or see the sysctls user.max_user_namespaces "+
-		"and kernel.apparmor_restrict_unprivileged_userns", ErrUnavailable, cause)
-}
-
 // prepareProcess sets up the namespaces that Isolate made, before the first lab starts.
 var prepareProcess = sync.OnceValue(func() error {
 	if !Isolated() {
@@ -109,12 +111,16 @@ var prepareProcess = sync.OnceValue(func() error {
 	}
 	// Make all mounts private, or the lab's own mounts would propagate to the host.
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil {
-		return errNoNamespaces(os.NewSyscallError("mount", err))
+		return explainRefusal(os.NewSyscallError("mount", err))
 	}
 	// A fresh /proc shows the new PID namespace. Some containers refuse it, and /proc then
 	// shows the outer process IDs, which the lab itself never uses.
 	_ = unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
-	return netlink.LinkSetUp(loopback)
+	// Such a container also keeps /proc/sys read-only, and then no node could forward packets.
+	if err := writeSysctls(sysctl{"ipv4/ip_forward", "0"}); err != nil {
+		return explainRefusal(err)
+	}
+	return explainRefusal(netlink.LinkSetUp(loopback))
 })
 
 // loopback is the interface lo, which has the index 1 in every namespace.

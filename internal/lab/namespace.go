@@ -43,6 +43,9 @@ func (ns namespace) do(f func() error) error {
 	})
 }
 
+// DoIn is [Node.Do] for another process of the lab, which has the file from [Node.Namespace].
+func DoIn(ns *os.File, f func() error) error { return namespace{ns}.do(f) }
+
 // onDisposableThread runs f on a thread that ends with it, so f may change the thread's
 // namespaces and capabilities for good. Go ends a thread when the goroutine
 // that is locked to the thread returns without unlocking.
