@@ -101,7 +101,7 @@ func build(dir string, commands []string) error {
 		return nil
 	}
 	args := []string{"build", "-o", dir}
-	if hasRaceDetector() {
+	if HasRaceDetector() {
 		args = append(args, "-race")
 	}
 	for _, name := range commands {
@@ -112,7 +112,8 @@ func build(dir string, commands []string) error {
 	return cmd.Run()
 }
 
-func hasRaceDetector() bool {
+// HasRaceDetector reports whether this program was built with -race.
+func HasRaceDetector() bool {
 	info, ok := debug.ReadBuildInfo()
 	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }

@@ -16,12 +16,9 @@ import (
 
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/guest"
+	"github.com/hopkit/hopkit/internal/lab/testproc"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
-
-// timeout is how long a test waits for what should happen at once. It only
-// turns a hang into a failure with a message.
-const timeout = 2 * time.Minute
 
 // How many tests run at once, unless -parallel says otherwise. Lab tests spend their time
 // waiting, so this does not follow the number of cores. An emulated machine gets fewer,
@@ -46,7 +43,7 @@ func Main(m *testing.M, commands ...string) {
 	}
 	_ = flag.Set("test.parallel", parallel) // the command line is parsed later, and so wins
 
-	if lab.Isolated() {
+	if lab.Isolated() || testproc.Rerunning() != "" {
 		os.Exit(m.Run())
 	}
 	os.Exit(testenv.WithCommands(func() int { return runIsolated(m) }, commands...))
@@ -137,22 +134,11 @@ func Must(t testing.TB, err error) {
 // "gave up waiting for <what>".
 func Await(t testing.TB, what string, condition func() bool) {
 	t.Helper()
-	poll(t, what, 5*time.Millisecond, condition)
+	testproc.Poll(t, what, 5*time.Millisecond, condition)
 }
 
 // AwaitSlowly is Await for a condition that is costly to check.
 func AwaitSlowly(t testing.TB, what string, condition func() bool) {
 	t.Helper()
-	poll(t, what, 500*time.Millisecond, condition)
-}
-
-func poll(t testing.TB, what string, interval time.Duration, condition func() bool) {
-	t.Helper()
-	deadline := time.Now().Add(timeout)
-	for !condition() {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-		time.Sleep(interval)
-	}
+	testproc.Poll(t, what, 500*time.Millisecond, condition)
 }

@@ -3,14 +3,15 @@
 package labtest
 
 import (
+	"io"
 	"os"
 	"os/exec"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/testproc"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -18,11 +19,17 @@ import (
 // the test ends, it is killed. If the test fails, its output is logged.
 type Process struct {
 	*os.Process
-	Stdout, Stderr Transcript
+	*watched
+	t testing.TB
+}
 
-	t     testing.TB
-	cmd   *exec.Cmd
-	ended chan struct{}
+// watched gives a Process its Stdout and Stderr, and the methods that wait for it.
+type watched = testproc.Process
+
+// Wait waits for the process to end, and returns its exit code.
+func (p *Process) Wait() int {
+	p.t.Helper()
+	return p.watched.Wait()
 }
 
 // Spawn starts a command line, whose words are split at spaces and followed by
@@ -31,24 +38,23 @@ func Spawn(t testing.TB, node *lab.Node, privilege lab.Privilege, line string, a
 	t.Helper()
 	words := append(strings.Fields(line), args...)
 	testenv.Need(t, words[0])
-	p := &Process{t: t, cmd: exec.Command(words[0], words[1:]...), ended: make(chan struct{})}
-	p.cmd.Stdout = &p.Stdout
-	p.cmd.Stderr = &p.Stderr
-	p.cmd.WaitDelay = time.Second // its children may outlive it, and keep its output open
-	Must(t, node.Start(p.cmd, privilege))
-	p.Process = p.cmd.Process
-	go func() {
-		_ = p.cmd.Wait() // Process.Wait reports the exit code
-		close(p.ended)
-	}()
-	t.Cleanup(func() {
-		_ = p.Kill() // the process may have ended
-		<-p.ended
-		if t.Failed() {
-			t.Logf("%v$ %s\n%.4000s%.4000s", node, strings.Join(words, " "), &p.Stdout, &p.Stderr)
-		}
-	})
-	return p
+	cmd := exec.Command(words[0], words[1:]...)
+	w := testproc.New(t, node.Name, words)
+	cmd.Stdout, cmd.Stderr = &w.Stdout, &w.Stderr
+	wait := start(t, node, privilege, cmd)
+	w.Watch(wait, func() { _ = cmd.Process.Kill() }) // the process may have ended
+	return &Process{Process: cmd.Process, watched: w, t: t}
+}
+
+// start starts a command in a node. The function wait returns its exit code.
+func start(t testing.TB, node *lab.Node, privilege lab.Privilege, cmd *exec.Cmd) (wait func() int) {
+	t.Helper()
+	cmd.WaitDelay = time.Second // its children may outlive it, and keep its output open
+	Must(t, node.Start(cmd, privilege))
+	return func() int {
+		_ = cmd.Wait() // a failure shows in the exit code
+		return lab.ExitCode(cmd.ProcessState)
+	}
 }
 
 // Run runs a command line as root, and returns its output. The test fails if the command does.
@@ -63,64 +69,19 @@ func Script(t testing.TB, node *lab.Node, lines ...string) {
 	Run(t, node, "sh -ec", strings.Join(lines, "\n"))
 }
 
-// Wait waits for the process to end, and returns its exit code.
-func (p *Process) Wait() int {
-	p.t.Helper()
-	select {
-	case <-p.ended:
-	case <-time.After(timeout):
-		p.t.Fatalf("%v does not end", p.cmd)
+// RunOn starts a lab, and runs the test again in a copy of this program, all of which is on one
+// of the lab's nodes. It returns what the copy has printed. In the copy, it calls f and says so.
+//
+// It is the public labtest.RunOn, for what a topology cannot describe and for other users than root.
+func RunOn(t *testing.T, l *lab.Lab, node string, privilege lab.Privilege, f func()) (output string, isCopy bool) {
+	t.Helper()
+	if testproc.Rerunning() != "" {
+		f()
+		return "", true
 	}
-	return lab.ExitCode(p.cmd.ProcessState)
-}
-
-// Output waits for the process to succeed, and returns its standard output.
-func (p *Process) Output() string {
-	p.t.Helper()
-	if code := p.Wait(); code != 0 {
-		p.t.Fatalf("%v: exit code %d", p.cmd, code)
-	}
-	return p.Stdout.String()
-}
-
-// Await waits for the process to print some text, to either stream.
-func (p *Process) Await(text string) {
-	p.t.Helper()
-	Await(p.t, p.cmd.Args[0]+" to print "+text, func() bool {
-		p.t.Helper()
-		ended := p.Ended() // checked first, so that its last output is not missed
-		found := strings.Contains(p.Stdout.String(), text) || strings.Contains(p.Stderr.String(), text)
-		if ended && !found {
-			p.t.Fatalf("%v ended without printing %q", p.cmd, text)
-		}
-		return found
-	})
-}
-
-// Ended reports whether the process has ended.
-func (p *Process) Ended() bool {
-	select {
-	case <-p.ended:
-		return true
-	default:
-		return false
-	}
-}
-
-// A Transcript is what a process has written to one stream so far.
-type Transcript struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (s *Transcript) Write(b []byte) (int, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.Write(b)
-}
-
-func (s *Transcript) String() string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.String()
+	Start(t, l)
+	return testproc.Rerun(t, func(cmd *exec.Cmd, output io.Writer) int {
+		cmd.Stdout, cmd.Stderr = output, output
+		return start(t, l.Node(node), privilege, cmd)()
+	}), false
 }
