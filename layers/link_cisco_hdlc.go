@@ -20,7 +20,7 @@ func (*CiscoHDLC) LayerType() gopacket.LayerType { return LayerTypeCiscoHDLC }
 func (*CiscoHDLC) CanDecode() gopacket.LayerClass { return LayerTypeCiscoHDLC }
 
 // NextLayerType implements [gopacket.DecodingLayer].
-func (h *CiscoHDLC) NextLayerType() gopacket.LayerType { return etherLayerType(h.Protocol) }
+func (h *CiscoHDLC) NextLayerType() gopacket.LayerType { return ciscoLayerType(h.Protocol, h.payload) }
 
 // DecodeFromBytes implements [gopacket.DecodingLayer].
 func (h *CiscoHDLC) DecodeFromBytes(data []byte, df gopacket.DecodeFeedback) error {

@@ -63,7 +63,12 @@ func (*FrameRelay) LayerType() gopacket.LayerType { return LayerTypeFrameRelay }
 func (*FrameRelay) CanDecode() gopacket.LayerClass { return LayerTypeFrameRelay }
 
 // NextLayerType implements [gopacket.DecodingLayer].
-func (h *FrameRelay) NextLayerType() gopacket.LayerType { return etherLayerType(h.EtherType()) }
+func (h *FrameRelay) NextLayerType() gopacket.LayerType {
+	if h.NLPID == NLPIDISIS {
+		return LayerTypeISIS
+	}
+	return ciscoLayerType(h.EtherType(), h.payload)
+}
 
 // EtherType returns the Ethernet type that stands for the payload, or zero.
 func (h *FrameRelay) EtherType() gp.EthernetType {
@@ -128,6 +133,9 @@ func (h *FrameRelay) readEncapsulation(r *reader) {
 	if h.NLPID == 0 { // a byte of padding may come first
 		h.NLPID = NLPID(r.uint8())
 	}
+	if h.NLPID == NLPIDISIS {
+		r.pos-- // the NLPID is also the first byte of the PDU (RFC 2427, section 4.1)
+	}
 	if h.NLPID == NLPIDSNAP {
 		h.OUI = r.uint24()
 		h.Protocol = gp.EthernetType(r.uint16())
@@ -154,6 +162,8 @@ func (h *FrameRelay) SerializeTo(b gopacket.SerializeBuffer, _ gopacket.Serializ
 		header = append(header, q922UnnumberedInfo, padding)
 		header = be.AppendUint32(header, uint32(NLPIDSNAP)<<24|h.OUI)
 		header = be.AppendUint16(header, uint16(h.Protocol))
+	case NLPIDISIS:
+		header = append(header, q922UnnumberedInfo)
 	default:
 		header = append(header, q922UnnumberedInfo, byte(h.NLPID))
 	}

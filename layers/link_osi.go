@@ -25,6 +25,26 @@ func osiLayerType(packet []byte) gopacket.LayerType {
 	return gopacket.LayerTypePayload
 }
 
+// ciscoLayerType is etherLayerType for Cisco's serial encapsulations.
+func ciscoLayerType(etherType gp.EthernetType, payload []byte) gopacket.LayerType {
+	if etherType != etherTypeOSI {
+		return etherLayerType(etherType)
+	}
+	if len(payload) > 0 && osiLayerType(payload[1:]) == LayerTypeISIS {
+		return layerTypePaddedISIS
+	}
+	return osiLayerType(payload)
+}
+
+// layerTypePaddedISIS decodes IS-IS after the byte of padding that Cisco puts before it. It adds
+// no layer of its own.
+var layerTypePaddedISIS = gopacket.RegisterLayerType(1717, gopacket.LayerTypeMetadata{
+	Name: "PaddedISIS",
+	Decoder: gopacket.DecodeFunc(func(data []byte, packet gopacket.PacketBuilder) error {
+		return LayerTypeISIS.Decode(data[min(1, len(data)):], packet)
+	}),
+})
+
 func decodeOSI(data []byte, packet gopacket.PacketBuilder) error {
 	return osiLayerType(data).Decode(data, packet)
 }
@@ -47,5 +67,8 @@ func init() {
 	gopacket.OverrideLayerType(int(gp.LayerTypeLLC), gopacket.LayerTypeMetadata{Name: "LLC", Decoder: llc})
 	gp.EthernetTypeMetadata[gp.EthernetTypeLLC].DecodeWith = llc
 	gp.EthernetTypeMetadata[etherTypeJumboLLC] = gp.EnumMetadata{DecodeWith: llc, Name: "JumboLLC", LayerType: gp.LayerTypeLLC}
-	gp.PPPTypeMetadata[pppTypeOSI] = gp.EnumMetadata{DecodeWith: gopacket.DecodeFunc(decodeOSI), Name: "OSI"}
+	osi := gp.EnumMetadata{DecodeWith: gopacket.DecodeFunc(decodeOSI), Name: "OSI"}
+	gp.PPPTypeMetadata[pppTypeOSI] = osi
+	osi.LayerType = LayerTypeISIS // gopacket's GRE asks for the type before it has seen the payload
+	gp.EthernetTypeMetadata[etherTypeGREOSI] = osi
 }

@@ -26,7 +26,12 @@ func (*PPP) LayerType() gopacket.LayerType { return gp.LayerTypePPP }
 func (*PPP) CanDecode() gopacket.LayerClass { return gp.LayerTypePPP }
 
 // NextLayerType implements [gopacket.DecodingLayer].
-func (p *PPP) NextLayerType() gopacket.LayerType { return etherLayerType(p.EtherType()) }
+func (p *PPP) NextLayerType() gopacket.LayerType {
+	if p.Protocol == pppTypeOSI {
+		return osiLayerType(p.payload)
+	}
+	return etherLayerType(p.EtherType())
+}
 
 // EtherType returns the Ethernet type that stands for Protocol, or zero.
 func (p *PPP) EtherType() gp.EthernetType {

@@ -1,6 +1,7 @@
 package layers
 
 import (
+	"bytes"
 	"github.com/google/gopacket"
 	gp "github.com/google/gopacket/layers"
 )
@@ -29,7 +30,21 @@ func (*LinuxSLL) LayerType() gopacket.LayerType { return gp.LayerTypeLinuxSLL }
 func (*LinuxSLL) CanDecode() gopacket.LayerClass { return gp.LayerTypeLinuxSLL }
 
 // NextLayerType implements [gopacket.DecodingLayer].
-func (h *LinuxSLL) NextLayerType() gopacket.LayerType { return etherLayerType(h.Protocol) }
+func (h *LinuxSLL) NextLayerType() gopacket.LayerType {
+	if h.HasLLC() {
+		return gp.LayerTypeLLC
+	}
+	return etherLayerType(h.Protocol)
+}
+
+// HasLLC reports whether the payload starts with an 802.2 header. Linux says so of a frame
+// that it has received. A frame that is sent has whatever protocol the sender gave, and the
+// daemons of IS-IS give 802.3's length.
+func (h *LinuxSLL) HasLLC() bool {
+	const protocolLLC, maxLength = 4, 1500 // the first is ETH_P_802_2
+	osiHeader := []byte{sapOSI, sapOSI, q922UnnumberedInfo}
+	return h.Protocol == protocolLLC || h.Protocol <= maxLength && bytes.HasPrefix(h.payload, osiHeader)
+}
 
 // DecodeFromBytes implements [gopacket.DecodingLayer].
 func (h *LinuxSLL) DecodeFromBytes(data []byte, df gopacket.DecodeFeedback) error {
@@ -61,7 +76,7 @@ func (*LinuxSLL2) LayerType() gopacket.LayerType { return LayerTypeLinuxSLL2 }
 func (*LinuxSLL2) CanDecode() gopacket.LayerClass { return LayerTypeLinuxSLL2 }
 
 // NextLayerType implements [gopacket.DecodingLayer].
-func (h *LinuxSLL2) NextLayerType() gopacket.LayerType { return etherLayerType(h.Protocol) }
+func (h *LinuxSLL2) NextLayerType() gopacket.LayerType { return (*LinuxSLL)(h).NextLayerType() }
 
 // DecodeFromBytes implements [gopacket.DecodingLayer].
 func (h *LinuxSLL2) DecodeFromBytes(data []byte, df gopacket.DecodeFeedback) error {

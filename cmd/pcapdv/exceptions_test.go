@@ -7,7 +7,7 @@ import (
 )
 
 // ourOwn matches the fields that Wireshark does not have.
-var ourOwn = regexp.MustCompile(`^(frame\.warning|tcp\.options\.sack_[lr]e_raw|(ls|dv)(\..*)?|ospf\.lsa\.body|bgp\.(data|notify\.reason|update\.path_attribute\.value))$`)
+var ourOwn = regexp.MustCompile(`^(frame\.warning|tcp\.options\.sack_[lr]e_raw|(ls|dv)(\..*)?|ospf\.lsa\.body|isis\.lsp\.ip_reachability\.mask|bgp\.(data|notify\.reason|update\.path_attribute\.value))$`)
 
 // An exception is a known difference from tshark 4.0.
 type exception struct{ files, fields, values *regexp.Regexp }

@@ -147,6 +147,8 @@ var filters = []string{
 	"tcp.flags.syn", "tcp.flags.syn == 1 && tcp.flags.ack == 0", "ip.flags.df == True", "tcp.flags & 0x05", "tcp.flags & 0x12 == 0x12", "ip.id == 0x0000", "ip.ttl == 0100",
 	"eth.dst == ff:ff:ff:ff:ff:ff", "eth.dst[0:3] == 01:00:5e", "eth.dst[0] & 1", "ip.src[0-1] == c0:a8", "eth.src[-1] == 01",
 	`dns.qry.name contains "google"`, `dns.qry.name matches "^WWW\\."`, `dns.qry.name == "www.google-analytics.com"`, `frame contains "HTTP/1.1"`, "udp.payload contains 00:01:00:01",
+	"isis", "isis.hello", "isis.lsp or isis.psnp", "isis.csnp[0:2] == 00:53", "isis[4] == 0f", `isis.lsp contains "r1"`, `isis.type == "L2 LSP"`,
+	"isis.lsp.lsp_id == 0000.0000.0001.00-00", "isis.csnp.lsp_id[0:6] == 2222.2222.2222", "isis.hello.source_id > 2222.2222.2222", "isis.lsp.maximum_link_bandwidth == 10000",
 	"frame.time_delta > 1.5", `frame.time >= "2015-01-01 00:00:00"`, "icmp.pref_level < 0", "tcp.len > 0 && tcp.seq == 1",
 }
 

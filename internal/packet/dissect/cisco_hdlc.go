@@ -16,6 +16,9 @@ func (h *hdlc) decode(d *Dissector, data []byte) (Protocol, []byte, error) {
 	if h.Protocol == etherRARP {
 		return none, nil, nil // here that number means SLARP, the link's keepalive protocol
 	}
+	if h.Protocol == etherOSI {
+		return nextAfterCiscoOSI(h.LayerPayload())
+	}
 	return nextByEtherType(h.Protocol, h.LayerPayload())
 }
 

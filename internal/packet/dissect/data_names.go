@@ -14,13 +14,10 @@ var (
 		0x8906: "fcoe", 0x8914: "fip", 0x893a: "ieee1905", 0x9000: "loop",
 	}
 	sapProtocols = valueNames{
-		0x42: "stp", 0xe0: "ipx", 0xf0: "netbios",
+		0x42: "stp", 0xe0: "ipx", 0xf0: "netbios", 0xfe: "osi",
 	}
 	ciscoProtocols = valueNames{
 		0x0104: "pagp", 0x010b: "stp", 0x0111: "udld", 0x2000: "cdp", 0x2003: "vtp", 0x2004: "dtp",
-	}
-	isisMessages = valueNames{
-		15: "hello", 16: "hello", 17: "hello", 18: "lsp", 20: "lsp", 24: "csnp", 25: "csnp", 26: "psnp", 27: "psnp",
 	}
 	pppProtocols = valueNames{
 		0x0023: "osi", 0x003d: "mp", 0x00fd: "comp_data", 0x0207: "cdp", 0x8021: "ipcp", 0x8023: "osinlcp",
@@ -86,12 +83,9 @@ func webProtocolOf(payload []byte) string {
 
 // undecodedProtocol returns the name of what follows an LLC header without an Ethernet type.
 func (l *llc) undecodedProtocol() string {
-	const sapOSI = 0xfe
 	switch {
 	case l.hasSNAP && l.oui() == ouiCisco:
 		return ciscoProtocols[uint64(l.snap.Type)]
-	case l.DSAP == sapOSI:
-		return osiProtocolOf(l.Payload)
 	}
 	return sapProtocols[uint64(l.DSAP)]
 }
@@ -105,24 +99,11 @@ func (l *llc) undecodedPayload() []byte {
 
 // undecodedProtocol returns the name of a payload that only Cisco HDLC has, or "".
 func (h *hdlc) undecodedProtocol() string {
-	const typeOSI = 0xfefe
 	switch h.Protocol {
 	case etherRARP:
 		return "slarp"
-	case typeOSI: // with a byte of padding first
-		return osiProtocolOf(from(h.LayerPayload(), 1))
-	}
-	return ""
-}
-
-// osiProtocolOf names a message of IS-IS by its type, and any other OSI packet only as such.
-func osiProtocolOf(packet []byte) string {
-	const nlpidISIS, typeOffset = 0x83, 4
-	if len(packet) <= typeOffset || packet[0] != nlpidISIS {
+	case etherOSI:
 		return "osi"
 	}
-	if name := isisMessages[uint64(packet[typeOffset]&0x1f)]; name != "" {
-		return "osi:isis:isis." + name
-	}
-	return "osi:isis"
+	return ""
 }

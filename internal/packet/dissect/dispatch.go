@@ -118,6 +118,8 @@ const (
 	etherHSR      gp.EthernetType = 0x892f
 	etherETag     gp.EthernetType = 0x893f
 	etherNSH      gp.EthernetType = 0x894f
+	etherJumboLLC gp.EthernetType = 0x8870 // LLC in a frame too long for a length field
+	etherOSI      gp.EthernetType = 0xfefe // only on Cisco's serial links
 	etherRTag     gp.EthernetType = 0xf1c1
 
 	// A value up to maxEtherLength is not an Ethernet type, but the length of an 802.3
@@ -149,6 +151,8 @@ func nextByEtherType(etherType gp.EthernetType, payload []byte) (Protocol, []byt
 		next = PPP
 	case gp.EthernetTypeTransparentEthernetBridging:
 		next = Ethernet
+	case etherJumboLLC:
+		next = LLC
 	case etherMACsec:
 		next = MACsec
 	case etherBackbone:
@@ -177,6 +181,15 @@ func nextOSI(packet []byte) (Protocol, []byte, error) {
 		return ISIS, packet, nil
 	}
 	return none, nil, nil
+}
+
+// nextAfterCiscoOSI is nextOSI for Cisco's serial encapsulations. Cisco puts a byte of padding
+// before the packet, and others who use them do not.
+func nextAfterCiscoOSI(payload []byte) (Protocol, []byte, error) {
+	if next, packet, _ := nextOSI(from(payload, 1)); next != none {
+		return next, packet, nil
+	}
+	return nextOSI(payload)
 }
 
 // IP protocol numbers that package layers does not name.

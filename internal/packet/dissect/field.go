@@ -59,9 +59,11 @@ type Field struct {
 	Kind       Kind
 	Max        uint64 // the greatest value of an unsigned or boolean field
 	PlainBytes bool   // the field is shown as a MAC address, but Wireshark's filters treat it as bytes
+	SystemID   bool   // the bytes are shown as IS-IS writes its IDs, as in 1921.6800.1001.00-00
 
 	hexDigits int                 // the least number of hexadecimal digits to show, or zero for decimal
 	meaning   func(uint64) string // names a value; may be nil
+	isFloat32 bool                // the number has single precision
 	hidden    bool                // the field is left out of the tree
 }
 
@@ -75,8 +77,13 @@ type Value struct {
 // timeLayout is the format in which tshark prints a time.
 const timeLayout = "Jan _2, 2006 15:04:05.000000000 MST"
 
-// floatDigits is how many significant digits tshark prints.
-const floatDigits = 15
+// floatDigits returns how many significant digits tshark prints.
+func (f *Field) floatDigits() int {
+	if f.isFloat32 {
+		return 6
+	}
+	return 15
+}
 
 // Append appends a value as tshark's -T fields spells it.
 func (f *Field) Append(buf []byte, value Value) []byte {
@@ -91,7 +98,7 @@ func (f *Field) Append(buf []byte, value Value) []byte {
 	case KindSigned:
 		return strconv.AppendInt(buf, int64(value.Int), 10)
 	case KindFloat:
-		return strconv.AppendFloat(buf, math.Float64frombits(value.Int), 'g', floatDigits, 64)
+		return strconv.AppendFloat(buf, math.Float64frombits(value.Int), 'g', f.floatDigits(), 64)
 	case KindMark:
 		return append(buf, '1')
 	case KindDuration:
@@ -103,6 +110,9 @@ func (f *Field) Append(buf []byte, value Value) []byte {
 	case KindMAC:
 		return appendMAC(buf, value.Bytes)
 	case KindBytes:
+		if f.SystemID {
+			return appendSystemID(buf, value.Bytes)
+		}
 		return hex.AppendEncode(buf, value.Bytes)
 	}
 	return escape.AppendTerminal(buf, value.Bytes)

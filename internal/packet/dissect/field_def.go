@@ -119,6 +119,31 @@ func repeated[T, Elem any](get func(T) []Elem, field fieldDef[Elem]) fieldDef[T]
 	})
 }
 
+// repeatedSeq is [repeated] for an iterator.
+func repeatedSeq[T, Elem any](get func(T) iter.Seq[Elem], field fieldDef[Elem]) fieldDef[T] {
+	return nested([]fieldDef[Elem]{field}, func(x *Extractor, source T, emit func(Elem)) {
+		x.listed = true
+		for element := range get(source) {
+			emit(element)
+		}
+		x.listed = false
+	})
+}
+
+// pointersTo turns a getter of a slice into one for [subtreesSeq] that does not copy the elements.
+func pointersTo[T, Elem any](get func(T) []Elem) func(T) iter.Seq[*Elem] {
+	return func(source T) iter.Seq[*Elem] {
+		return func(yield func(*Elem) bool) {
+			elements := get(source)
+			for i := range elements {
+				if !yield(&elements[i]) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // A framedLayer is a layer with the frame around it.
 type framedLayer struct {
 	frame *Frame

@@ -4,7 +4,10 @@ import (
 	"math"
 	"math/bits"
 	"net/netip"
+	"slices"
 	"time"
+
+	"github.com/hopkit/hopkit/layers"
 )
 
 // Each function here defines a single field. It takes Wireshark's name for the field, a
@@ -129,6 +132,13 @@ func float[T any](name, label string, get func(T) float64) fieldDef[T] {
 	})
 }
 
+// float32Field is [float] for a number of single precision, of which tshark prints fewer digits.
+func float32Field[T any](name, label string, get func(T) float32) fieldDef[T] {
+	return defineField(Field{Name: name, Label: label, Kind: KindFloat, isFloat32: true}, func(source T) (Value, bool) {
+		return Value{Int: math.Float64bits(float64(get(source)))}, true
+	})
+}
+
 // signed defines a number that may be negative.
 func signed[T any](name, label string, get func(T) int32) fieldDef[T] {
 	return defineField(Field{Name: name, Label: label, Kind: KindSigned}, func(source T) (Value, bool) {
@@ -184,6 +194,25 @@ func byteString[T any](name, label string, get func(T) []byte) fieldDef[T] {
 		data := get(source)
 		return Value{Bytes: data}, len(data) > 0
 	})
+}
+
+// systemID defines the ID of a system, a node or an LSP in IS-IS.
+func systemID[T any](name, label string, get func(T) []byte) fieldDef[T] {
+	return defineField(Field{Name: name, Label: label, Kind: KindBytes, SystemID: true}, func(source T) (Value, bool) {
+		return Value{Bytes: get(source)}, true
+	})
+}
+
+// nodeID is [systemID] for an ID that has been parsed.
+func nodeID[T any](name, label string, get func(T) layers.ISISNodeID) fieldDef[T] {
+	return func(x *Extractor) func(T) {
+		define := systemID(name, label, func(source T) []byte {
+			id, start := get(source), len(x.texts)
+			x.texts = append(append(x.texts, id.System[:]...), id.Pseudonode)
+			return slices.Clip(x.texts[start:])
+		})
+		return define(x)
+	}
 }
 
 // text defines a string. It is absent where it is empty.

@@ -68,6 +68,9 @@ func (l framedLayer) isPartOfServiceTag() bool {
 
 // helpers returns the dissectors that Wireshark calls between this layer and the next, or "".
 func (l framedLayer) helpers() string {
+	if l.leadsToOSI() {
+		return "osi"
+	}
 	switch header := l.layer().decoder.(type) {
 	case *mpls:
 		return l.pseudowire(header)
@@ -101,6 +104,16 @@ func (l framedLayer) helpers() string {
 		}
 	}
 	return ""
+}
+
+// leadsToOSI reports whether IS-IS follows a layer that names only the family of OSI's
+// protocols. Frame Relay can name IS-IS itself.
+func (l framedLayer) leadsToOSI() bool {
+	if l.isInnermost() || l.frame.Layers[l.index+1].Protocol != ISIS {
+		return false
+	}
+	header, isFrameRelay := l.layer().decoder.(*frameRelay)
+	return !isFrameRelay || header.NLPID == 0
 }
 
 // pseudowire returns the dissectors between the last label and an Ethernet frame, or "".

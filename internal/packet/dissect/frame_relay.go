@@ -15,6 +15,12 @@ func (f *frameRelay) decode(d *Dissector, data []byte) (Protocol, []byte, error)
 	if err := f.DecodeFromBytes(data, d); err != nil {
 		return none, nil, err
 	}
+	if f.NLPID == layers.NLPIDISIS {
+		return nextOSI(f.LayerPayload())
+	}
+	if f.NLPID == 0 && f.Protocol == etherOSI {
+		return nextAfterCiscoOSI(f.LayerPayload())
+	}
 	return nextByEtherType(f.EtherType(), f.LayerPayload())
 }
 
@@ -36,8 +42,8 @@ func (f *frameRelay) appendInfo(buf []byte) []byte {
 func (f *frameRelay) nlpids() []byte {
 	const padOffset = 3 // after the address and the control byte
 	header := f.LayerContents()
-	if header[padOffset] == 0 {
-		return header[padOffset : padOffset+2]
+	if len(header) > padOffset && header[padOffset] == 0 {
+		return []byte{0, byte(f.NLPID)}
 	}
 	return []byte{byte(f.NLPID)}
 }

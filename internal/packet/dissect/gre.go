@@ -12,6 +12,7 @@ type gre struct{ layers.GRE }
 
 // Protocols that only GRE carries.
 const (
+	greOSI  gp.EthernetType = 0x00fe
 	greEoIP gp.EthernetType = 0x6400 // MikroTik's Ethernet over IP
 	greWCCP gp.EthernetType = 0x883e // a packet that is redirected to a web cache
 )
@@ -32,6 +33,8 @@ func (g *gre) decode(d *Dissector, data []byte) (Protocol, []byte, error) {
 		return Ethernet, payload, nil
 	case g.Protocol == etherERSPAN, g.Protocol == etherERSPAN3:
 		return ERSPAN, payload, nil
+	case g.Protocol == greOSI:
+		return nextOSI(payload)
 	case g.Protocol == etherMetadata:
 		return CiscoMetadataInGRE, payload, nil
 	case g.Protocol == greWCCP && startsLikeIP(payload):

@@ -48,25 +48,6 @@ func optionLengthField(name string) fieldDef[layers.Option] {
 		decimal(name, "Length", func(o layers.Option) int { return optionHeaderLen + len(o.Data) }))
 }
 
-// The next four functions return getters of the value at an offset. The length of the data
-// must have been checked.
-
-func byteAt(offset int) func([]byte) uint8 {
-	return func(data []byte) uint8 { return data[offset] }
-}
-
-func uint16At(offset int) func([]byte) uint16 {
-	return func(data []byte) uint16 { return bigEndian.Uint16(data[offset:]) }
-}
-
-func uint32At(offset int) func([]byte) uint32 {
-	return func(data []byte) uint32 { return bigEndian.Uint32(data[offset:]) }
-}
-
-func ipv4At(offset int) func([]byte) netip.Addr {
-	return func(data []byte) netip.Addr { return addrOf(data[offset : offset+4]) }
-}
-
 // addrOf returns the address in 4 or 16 bytes. For any other length it returns the zero Addr.
 func addrOf(data []byte) netip.Addr {
 	addr, _ := netip.AddrFromSlice(data)

@@ -10,6 +10,7 @@ import (
 type ppp struct{ layers.PPP }
 
 const (
+	pppOSI       = 0x0023 // RFC 1377
 	pppMultilink = 0x003d // RFC 1990
 	pppLCP       = 0xc021
 
@@ -23,6 +24,9 @@ func (p *ppp) decode(d *Dissector, data []byte) (Protocol, []byte, error) {
 		return none, nil, err
 	}
 	payload := p.LayerPayload()
+	if p.Protocol == pppOSI {
+		return nextOSI(payload)
+	}
 
 	// A multilink fragment that both begins and ends a packet needs no reassembly.
 	const (

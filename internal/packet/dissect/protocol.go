@@ -80,6 +80,10 @@ const (
 	RIPng
 	OSPF
 	ISIS
+	ISISHello
+	ISISLSP
+	ISISCSNP
+	ISISPSNP
 	BGP
 	protocolCount
 )
@@ -182,6 +186,10 @@ var protocols = [protocolCount]registration{
 	RIPng:              register("ripng", "RIPng", roleHeader, ripngFields),
 	OSPF:               register("ospf", "OSPF", roleHeader, ospfFields),
 	ISIS:               register("isis", "IS-IS", roleHeader, isisFields),
+	ISISHello:          register("isis.hello", "IS-IS hello", roleHeader, isisHelloFields),
+	ISISLSP:            register("isis.lsp", "IS-IS link state PDU", roleHeader, isisLSPFields),
+	ISISCSNP:           register("isis.csnp", "IS-IS complete sequence numbers PDU", roleHeader, isisCSNPFields),
+	ISISPSNP:           register("isis.psnp", "IS-IS partial sequence numbers PDU", roleHeader, isisPSNPFields),
 	BGP:                register("bgp", "BGP", roleMessage, bgpFields),
 }
 

@@ -78,7 +78,7 @@ func (f *Frame) highlightedLen(i int) (length int, ok bool) {
 		}
 	}
 	switch header := layer.decoder.(type) {
-	case *icmpv4, *icmpv6, *igmp, *ls, *dv, *rip, *ripng, *ospf, *bgp:
+	case *icmpv4, *icmpv6, *igmp, *ls, *dv, *rip, *ripng, *ospf, *isis, *isisPDU, *bgp:
 		return 0, false
 	case *ethernet:
 		return ethernetHeaderLen, true

@@ -22,7 +22,6 @@ func (s *sll) decode(d *Dissector, data []byte) (Protocol, []byte, error) {
 // Linux's protocol numbers for frames that have no Ethernet type (linux/if_ether.h).
 const (
 	sllProtocolEthernet = 3 // ETH_P_ALL
-	sllProtocolLLC      = 4 // ETH_P_802_2
 	sllProtocolPPP      = 7 // ETH_P_WAN_PPP
 )
 
@@ -42,13 +41,17 @@ func (s *sll) next() (Protocol, []byte, error) {
 	if s.HardwareType == sllHardwareRadiotap {
 		return Radiotap, s.LayerPayload(), nil
 	}
+	if s.isGREDevice() && s.Protocol == greOSI {
+		return nextOSI(s.LayerPayload())
+	}
+	if s.HasLLC() {
+		return LLC, s.LayerPayload(), nil
+	}
 	switch s.Protocol {
 	case sllProtocolEthernet:
 		return Ethernet, s.LayerPayload(), nil
 	case sllProtocolPPP:
 		return PPP, s.LayerPayload(), nil
-	case sllProtocolLLC:
-		return LLC, s.LayerPayload(), nil
 	}
 	return nextByEtherType(s.Protocol, s.LayerPayload())
 }

@@ -106,6 +106,10 @@ func AppendMACName(buf []byte, mac net.HardwareAddr) []byte {
 	switch {
 	case bytes.Equal(mac, gp.EthernetBroadcast):
 		return append(buf, "Broadcast"...)
+	case string(mac) == "\x01\x80\xc2\x00\x00\x14":
+		return append(buf, "ISIS-all-level-1-IS's"...)
+	case string(mac) == "\x01\x80\xc2\x00\x00\x15":
+		return append(buf, "ISIS-all-level-2-IS's"...)
 	case bytes.HasPrefix(mac, []byte{0x01, 0x00, 0x5e}) && mac[3] < 0x80: // RFC 1112, section 6.4
 		return appendMAC(append(buf, "IPv4mcast_"...), bytes.TrimLeft(mac[3:], "\x00"))
 	case bytes.HasPrefix(mac, []byte{0x33, 0x33}): // RFC 2464, section 7
@@ -140,8 +144,7 @@ func (f *Frame) AppendProtocolColumn(buf []byte) []byte {
 	}
 	layer := &f.Layers[described]
 	if name := (framedLayer{f, described}).remainder().protocol; name != "" && name != dataProtocol {
-		name = name[strings.LastIndexByte(name, ':')+1:] // "osi:isis:isis.lsp" is shown as "ISIS LSP"
-		return append(buf, strings.ToUpper(strings.ReplaceAll(name, ".", " "))...)
+		return append(buf, strings.ToUpper(name)...)
 	}
 	switch header := layer.decoder.(type) {
 	case *ethernet:
@@ -247,5 +250,10 @@ var tsharkNames = [protocolCount]struct{ column, heading string }{
 	RIP:                {"RIP", "Routing Information Protocol"},
 	RIPng:              {"RIPng", "RIPng"},
 	OSPF:               {"OSPF", "Open Shortest Path First"},
+	ISIS:               {"ISIS", "ISO 10589 ISIS InTRA Domain Routeing Information Exchange Protocol"},
+	ISISHello:          {"ISIS HELLO", "ISIS HELLO"},
+	ISISLSP:            {"ISIS LSP", "ISO 10589 ISIS Link State Protocol Data Unit"},
+	ISISCSNP:           {"ISIS CSNP", "ISO 10589 ISIS Complete Sequence Numbers Protocol Data Unit"},
+	ISISPSNP:           {"ISIS PSNP", "ISO 10589 ISIS Partial Sequence Numbers Protocol Data Unit"},
 	BGP:                {"BGP", "Border Gateway Protocol"},
 }

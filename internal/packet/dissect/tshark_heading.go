@@ -4,7 +4,6 @@ import (
 	"encoding/hex"
 	"net"
 	"slices"
-	"strings"
 
 	"github.com/hopkit/hopkit/layers"
 )
@@ -77,7 +76,7 @@ func (f *Frame) AppendTopProtocols(names []string) []string {
 			names = append(names, "wlan_radio")
 		}
 		if name := (framedLayer{f, i}).remainder().protocol; name != "" && !layer.hidesRemainder() {
-			names = slices.AppendSeq(names, strings.SplitSeq(strings.TrimPrefix(name, "osi:"), ":"))
+			names = append(names, name)
 		}
 		isFirstMessage := i > 0 && f.Layers[i-1].Protocol == TCP
 		if isFirstMessage && slices.ContainsFunc(f.Reassembled, func(r Reassembly) bool { return r.Protocol == TCP }) {
@@ -100,6 +99,7 @@ func (l *Layer) hidesRemainder() bool { return l.Protocol == ICMPv4 || l.Protoco
 var protocolsWithoutText = []Protocol{
 	LLC, Loopback, NFLog, PPP, PPPoE, PPPoEDiscovery, CiscoHDLC, VXLAN, VXLANGPE, GTP, L2TP, Teredo,
 	HopByHop, DestinationOptions, Fragment, AH, ESP, ICMPv4, ICMPv6, IGMP, PIM, RIP, RIPng, OSPF, LS, DV,
+	ISIS, ISISHello, ISISLSP, ISISCSNP, ISISPSNP,
 }
 
 // AppendProtocolValue appends what tshark's -e prints for a protocol.

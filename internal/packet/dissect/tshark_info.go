@@ -80,7 +80,7 @@ func (f *Frame) isCutInHeader() bool {
 	switch header := f.Layers[len(f.Layers)-1].decoder.(type) {
 	case *tcp:
 		return header.isCutShort()
-	case *dnsMessage, *ospf, *rip, *ripng:
+	case *dnsMessage, *ospf, *isisPDU, *rip, *ripng:
 		return true
 	}
 	return false
@@ -114,6 +114,8 @@ func (l *Layer) appendInfoColumn(buf []byte) []byte {
 		return appendKnown(buf, pimTypeNames, header.Type, "Unknown")
 	case *ospf:
 		return appendKnown(buf, tsharkOSPFTypes(), header.Type, "Unknown")
+	case *isisPDU:
+		return header.appendInfoColumn(buf)
 	case *bgp:
 		return appendKnown(buf, tsharkBGPTypes(), header.Type, "Unknown message type")
 	case *rip:
@@ -153,6 +155,7 @@ var (
 	tsharkGREProtocols  = wiresharkNames("gre.proto")
 	tsharkICMPv6Types   = wiresharkNames("icmpv6.type")
 	tsharkIPProtocols   = wiresharkNames("ip.proto")
+	tsharkISISTypes     = wiresharkNames("isis.type")
 	tsharkOSPFTypes     = wiresharkNames("ospf.msg")
 	tsharkRIPCommands   = wiresharkNames("rip.command")
 	tsharkRoutingTypes  = wiresharkNames("ipv6.routing.type")

@@ -130,6 +130,8 @@ func parseBytesOrString(t *valueType, text string, isQuoted bool) (value, error)
 	// For a field that is only shown as an address, Wireshark would take the characters as the bytes.
 	case isQuoted && isHex && len(b) == macLen && t.field != nil && t.field.PlainBytes:
 		return value{}, fmt.Errorf("%.64s takes a MAC address without quotes", t.name)
+	case isQuoted && t.field != nil && t.field.SystemID:
+		return value{}, fmt.Errorf("%.64s takes an ID without quotes, such as 1921.6800.1001", t.name)
 	case isQuoted:
 		b = []byte(text)
 	case !isHex:

@@ -80,6 +80,8 @@ var (
 	// 192 as 19:02, and 00:01-00:05 as four bytes and not as a range.
 	bytesRegexp = regexp.MustCompile(fmt.Sprintf(`^(%[1]s((:%[1]s)*|(-%[1]s)*)|%[2]s(\.%[2]s)+)$`,
 		`([[:xdigit:]]{2})+`, `([[:xdigit:]]|([[:xdigit:]]{2})+)`))
+	// lspIDRegexp is the one spelling that mixes separators: the ID of an LSP in IS-IS.
+	lspIDRegexp = regexp.MustCompile(`^([[:xdigit:]]{4}\.){3}[[:xdigit:]]{2}-[[:xdigit:]]{2}$`)
 )
 
 // parseBytes reads hexadecimal bytes. In Wireshark's syntax, a leading colon marks them as
@@ -102,5 +104,5 @@ func parseBytes(text string) ([]byte, bool) {
 		digits.WriteString(group)
 	}
 	b, err := hex.DecodeString(digits.String())
-	return b, err == nil && bytesRegexp.MatchString(text)
+	return b, err == nil && (bytesRegexp.MatchString(text) || lspIDRegexp.MatchString(text))
 }
