@@ -136,7 +136,8 @@ func (r *dvRouter) selectRoute(now time.Time, route *dvRoute) {
 		}
 		order := cmp.Or(len(offer.asPath)-len(best.ASPath), cmp.Compare(uint32(cost), best.Cost))
 		better := best.Cost == infinity || order < 0
-		if better || (order == 0 && neighbour.name == route.Via) {
+		isAttached := best.Via == "" // an equally good offer does not displace the router's own prefix
+		if better || (order == 0 && neighbour.name == route.Via && !isAttached) {
 			best.Cost = uint32(cost)
 			best.Via = neighbour.name
 			best.ASPath = offer.asPath
