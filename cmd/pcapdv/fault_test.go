@@ -43,9 +43,12 @@ func (s *stage) awaitAnswer(d daemon, command, want string) {
 
 // awaitFrames waits until the capture has some number of frames that match a filter.
 func (s *stage) awaitFrames(count int, filter string) {
-	labtest.AwaitSlowly(s, "frames of "+filter, func() bool {
-		return strings.Count(pcapdv("-Y", filter, "-e", "frame.number", s.tap.Path()), "\n") >= count
-	})
+	labtest.AwaitSlowly(s, "frames of "+filter, func() bool { return s.countFrames(filter) >= count })
+}
+
+// countFrames returns how many frames so far match a filter.
+func (s *stage) countFrames(filter string) int {
+	return strings.Count(pcapdv("-Y", filter, "-e", "frame.number", s.tap.Path()), "\n")
 }
 
 // A fault is something to stage, and what pcapdv has to say of it.

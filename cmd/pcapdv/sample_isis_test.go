@@ -53,11 +53,14 @@ func TestSampleISIS(t *testing.T) {
 				labtest.Script(t, l.Node(name), fmt.Sprintf("ip address add 10.0.0.%d/32 dev lo; ip address add 2001:db8::%[1]d/128 dev lo", i+1))
 				zebra := startFRR(t, l.Node(name), "isisd", engineeredISIS(i+1, settings...))
 				zebra.frr = "zebra"
-				t.Log(zebra.ask(linkParams))
+				zebra.ask(linkParams)
 			}
-			s.awaitFrames(6, "isis.type == 18 || isis.type == 20")
-			s.awaitFrames(90, "isis.type")
-			s.tap.Sample(name)
+			s.awaitFrames(4, "isis.lsp.adj_sid.flags && isis.lsp.maximum_link_bandwidth")
+			s.awaitFrames(s.countFrames("isis.csnp")+4, "isis.csnp")
+
+			c := s.tap.Sample(name)
+			c.Expect(`isis.lsp.hostname == "r2" && isis.lsp.sid.sli_index == 102 && isis.lsp.mtid == 2`)
+			c.Forbid("_ws.malformed || frame.warning")
 		})
 	}
 }

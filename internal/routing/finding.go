@@ -57,6 +57,7 @@ const (
 	KindBGPRefused          FindingKind = "bgp-refused"
 	KindBGPUnanswered       FindingKind = "bgp-unanswered"
 	KindBGPReset            FindingKind = "bgp-reset"
+	KindLevelMismatch       FindingKind = "level-mismatch"
 	KindFamilyMismatch      FindingKind = "family-mismatch"
 )
 

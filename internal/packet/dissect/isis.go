@@ -133,7 +133,11 @@ func (m *isis) appendInfoColumn(buf []byte) []byte {
 		buf = appendID(buf, ", LSP-ID: ", m.LSP.ID)
 		buf = appendHex(append(buf, ", Sequence: "...), uint64(m.LSP.Sequence), 8)
 		buf = appendPadding(append(buf, ", Lifetime: "...), uint64(m.LSP.Lifetime), lifetimeWidth)
-		return append(appendUint(buf, uint64(m.LSP.Lifetime)), 's')
+		buf = append(appendUint(buf, uint64(m.LSP.Lifetime)), 's')
+		if m.checksumStatus() == checksumBad {
+			buf = append(buf, " [ISIS CHECKSUM INCORRECT]"...)
+		}
+		return buf
 	}
 	buf = appendID(buf, ", Source-ID: ", m.Source)
 	if m.Type.IsCSNP() {

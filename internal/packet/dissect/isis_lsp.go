@@ -151,10 +151,7 @@ var isisPrefixSubTLVFields = subTLVs(
 	tlvValue(1, 0, repeatedEvery(4, hexadecimal("isis.lsp.32_bit_administrative_tag", "Tag", uint32At(0)))), // RFC 5130
 	tlvValue(2, 0, repeatedEvery(8, hexadecimal("isis.lsp.64_bit_administrative_tag", "Tag", bigEndian.Uint64))),
 	tlvValue(3, 2, isisPrefixSIDFields),
-	isisPrefixAttributeFields)
-
-// isisPrefixAttributeFields defines the sub-TLV of RFC 7794.
-var isisPrefixAttributeFields = tlvValue(4, 1, hexadecimal("isis.lsp.prefix_attribute.flags", "Flags", byteAt(0),
-	flagBit("isis.lsp.prefix_attribute.flags.x", "External", 0x80),
-	flagBit("isis.lsp.prefix_attribute.flags.r", "Readvertised", 0x40),
-	flagBit("isis.lsp.prefix_attribute.flags.n", "Identifies the router", 0x20)))
+	tlvValue(4, 1, hexadecimal("isis.lsp.prefix_attribute.flags", "Flags", byteAt(0), // RFC 7794
+		flagBit("isis.lsp.prefix_attribute.flags.x", "External", 0x80),
+		flagBit("isis.lsp.prefix_attribute.flags.r", "Readvertised", 0x40),
+		flagBit("isis.lsp.prefix_attribute.flags.n", "Identifies the router", 0x20))))

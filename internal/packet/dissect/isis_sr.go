@@ -138,7 +138,6 @@ var isisLocatorFields = subtreesSeq("Locator", srv6Locators,
 	within(func(l srv6Locator) []byte { return l.subTLVs }, subTLVs(
 		decimal("isis.lsp.srv6_locator.sub_tlv_type", "Type", isisTLV.typ),
 		decimal("isis.lsp.srv6_locator.sub_tlv_length", "Length", isisTLV.length),
-		isisPrefixAttributeFields,
 		tlvValue(5, 19,
 			hexadecimal("isis.lsp.srv6_end_sid.flags", "Flags", byteAt(0)),
 			decimal("isis.lsp.srv6_end_sid.endpoint_function", "Behaviour", uint16At(1)),
