@@ -20,19 +20,19 @@ func insideCommands() []*cobra.Command {
 		onCommand(),
 		eventCommand(topology.Down, usage{
 			synopsis: "cut A [B]",
-			summary:  "Take a link down, or a router",
+			summary:  "Take a link down, or a router or a LAN",
 			minArgs:  1,
 			maxArgs:  2,
 		}),
 		eventCommand(topology.Mute, usage{
-			synopsis: "mute A B",
-			summary:  "Make a link drop everything, so that only timers find out",
-			minArgs:  2,
+			synopsis: "mute A [B]",
+			summary:  "Make a link or a LAN drop everything, so that only timers find out",
+			minArgs:  1,
 			maxArgs:  2,
 		}),
 		eventCommand(topology.Up, usage{
 			synopsis: "restore A [B]",
-			summary:  "Bring a link or a router back",
+			summary:  "Bring a link, a router or a LAN back",
 			minArgs:  1,
 			maxArgs:  2,
 		}),
@@ -141,8 +141,8 @@ func parseCosts(args []string) ([]uint32, error) {
 func captureCommand() *cobra.Command {
 	var path string
 	u := usage{
-		synopsis: "capture [A B] -w FILE",
-		summary:  "Save the packets of a link, or of all, until it is interrupted",
+		synopsis: "capture [A B | LAN] -w FILE",
+		summary:  "Save the packets of a link, a LAN or all, until it is interrupted",
 		maxArgs:  2,
 	}
 	cmd := insideCommand(u, func(cmd *cobra.Command, client *live.Client, routers []string) error {
@@ -154,8 +154,8 @@ func captureCommand() *cobra.Command {
 
 func runCapture(cmd *cobra.Command, client *live.Client, routers []string, path string) error {
 	toTerminal := path == "-" && cli.IsTerminal(os.Stdout)
-	if len(routers) == 1 || path == "" || toTerminal {
-		return cli.Usagef("name both ends of a link or neither, and a file or a pipe with -w")
+	if path == "" || toTerminal {
+		return cli.Usagef("name a file or a pipe with -w")
 	}
 	out := os.Stdout
 	if path != "-" {

@@ -204,7 +204,7 @@ func TestDemo(t *testing.T) {
 
 func TestExitCodes(t *testing.T) {
 	p := newPlace(t, "a b\n")
-	p.run("seq 300 | sed 's/^/hub /' > big.txt")
+	p.run("seq 10000 | sed 's/^/hub /' > big.txt")
 	for command, want := range map[string]struct {
 		code int
 		text string
@@ -214,7 +214,7 @@ func TestExitCodes(t *testing.T) {
 		"run net.txt --on c":               {2, `unknown router "c"`},
 		"run net.txt true":                 {2, "after --"},
 		"run nosuch.txt":                   {2, "no such file"},
-		"run big.txt":                      {2, "the limits are 200 and 500"},
+		"run big.txt":                      {2, "big.txt:9999: 10001 routers are too many"},
 		"run net.txt --protocol rip":       {2, "central, dv, ls"},
 		"run net.txt -- hoplab cut a a":    {2, "no link"},
 		"run net.txt -- hoplab on b false": {1, ""},

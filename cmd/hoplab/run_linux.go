@@ -89,7 +89,7 @@ func (f *runFlags) run(cmd *cobra.Command, path string, argv []string) (int, err
 	if err != nil {
 		return cli.ExitUsage, err
 	}
-	router, err := session.Find(cmp.Or(f.router, session.Routers[0].Name))
+	router, err := session.Find(cmp.Or(f.router, session.FirstRouter().Name))
 	if err != nil {
 		return cli.ExitUsage, err
 	}

@@ -3,6 +3,7 @@
 package lab
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"slices"
 
@@ -81,7 +82,7 @@ func (n *Node) SetTable(name string, rules ...Rule) error {
 			conn.AddChain(&chain) // adding a chain twice does no harm
 			conn.AddRule(&nftables.Rule{Table: table, Chain: &chain, Exprs: rule.expressions})
 		}
-		return needsModule(conn.Flush(), "nf_tables nft_chain_nat nft_masq nft_ct")
+		return needsModule(conn.Flush(), "nf_tables nft_chain_nat nft_masq nft_ct nft_fib_inet")
 	})
 }
 
@@ -95,6 +96,11 @@ func (n *Node) installRules() error {
 // Drop drops packets, and sends no error.
 func Drop(hook Hook, when ...Match) Rule {
 	return newRule(hook, when, &expr.Verdict{Kind: expr.VerdictDrop})
+}
+
+// Accept exempts packets from the rules that follow at the same hook, in the same table.
+func Accept(hook Hook, when ...Match) Rule {
+	return newRule(hook, when, &expr.Verdict{Kind: expr.VerdictAccept})
 }
 
 // Reject answers packets of one family with that family's "destination
@@ -112,21 +118,6 @@ func Silent() []Rule {
 	}
 }
 
-// Masquerade is source NAT. It gives the packets that leave by an interface that
-// interface's address, and a random port.
-func Masquerade(out *Interface) Rule {
-	leavesByOut := matchMeta(expr.MetaKeyOIFNAME, []byte(out.Name+"\x00")...)
-	return newRule(postrouting, []Match{leavesByOut}, &expr.Masq{FullyRandom: true})
-}
-
-// Redirect is destination NAT. It sends the packets for one address to another.
-func Redirect(from, to netip.Addr) Rule {
-	family := uint32(netfilterFamily[inet.FamilyOf(to)])
-	return newRule(prerouting, []Match{To(from)},
-		&expr.Immediate{Register: register, Data: to.AsSlice()},
-		&expr.NAT{Type: expr.NATTypeDestNAT, Family: family, RegAddrMin: register})
-}
-
 // A Match is a condition of a rule.
 type Match []expr.Any
 
@@ -140,6 +131,8 @@ var netfilterFamily = map[inet.Family]byte{inet.IPv4: unix.NFPROTO_IPV4, inet.IP
 const (
 	icmpTypeOffset        = 0
 	ospfTypeOffset        = 1
+	sourcePortOffset      = 0
+	destinationPortOffset = 2
 	ipv4DestinationOffset = 16
 	ipv6DestinationOffset = 24
 )
@@ -180,6 +173,35 @@ func To(addr netip.Addr) Match {
 	hasAddr := matchBytes(expr.PayloadBaseNetworkHeader, offset, addr.AsSlice()...)
 	return slices.Concat(Version(family), hasAddr)
 }
+
+// NeighbourDiscovery matches the ICMPv6 that keeps a link working: neighbour discovery and
+// multicast listener discovery. Their types are above those of errors and echoes.
+func NeighbourDiscovery() Match {
+	return append(Protocol(layers.IPProtocolICMPv6),
+		&expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Offset: icmpTypeOffset, Len: 1},
+		&expr.Cmp{Op: expr.CmpOpGt, Register: register, Data: []byte{byte(layers.ICMPv6EchoReply)}})
+}
+
+// ToPort matches the TCP or UDP packets for one port.
+func ToPort(protocol layers.IPProtocol, port uint16) Match {
+	return matchPort(protocol, destinationPortOffset, port)
+}
+
+// FromPort matches the TCP or UDP packets from one port.
+func FromPort(protocol layers.IPProtocol, port uint16) Match {
+	return matchPort(protocol, sourcePortOffset, port)
+}
+
+func matchPort(protocol layers.IPProtocol, offset uint32, port uint16) Match {
+	hasPort := matchBytes(expr.PayloadBaseTransportHeader, offset, binary.BigEndian.AppendUint16(nil, port)...)
+	return slices.Concat(Protocol(protocol), hasPort)
+}
+
+// ArrivesBy matches the packets that came in through the device of that name.
+func ArrivesBy(device string) Match { return matchMeta(expr.MetaKeyIIFNAME, []byte(device+"\x00")...) }
+
+// LeavesBy matches the packets that go out through the device of that name.
+func LeavesBy(device string) Match { return matchMeta(expr.MetaKeyOIFNAME, []byte(device+"\x00")...) }
 
 // matchMeta compares an item of a packet's metadata, as nft's "meta" expression does.
 func matchMeta(key expr.MetaKey, want ...byte) Match {

@@ -21,6 +21,10 @@ type Node struct {
 	LimitICMP bool
 	// NoPingSockets keeps Linux's default, under which only raw sockets can send ICMP.
 	NoPingSockets bool
+	// Balanced is for a node whose routes will have several next hops; see [Node.Balance].
+	Balanced bool
+	// Sysctls are more parameters to start with, by their paths under /proc/sys/net.
+	Sysctls map[string]string
 	// Addresses are more addresses, on the loopback interface. Other nodes reach them
 	// only through routes that the caller adds.
 	Addresses []netip.Addr
@@ -124,6 +128,11 @@ func (n *Node) createNamespace(sysctls []sysctl) error {
 			return err
 		}
 		n.lab.onClose(n.requests.file.Close)
+		if n.Balanced {
+			if err := hashByFiveTuple(); err != nil {
+				return err
+			}
+		}
 		return writeSysctls(sysctls...)
 	})
 }

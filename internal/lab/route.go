@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/inet"
 )
@@ -23,7 +23,7 @@ type route struct {
 func (n *Node) Route(to netip.Prefix, neighbours ...string) {
 	r := route{to: to}
 	for _, name := range neighbours {
-		r.via = append(r.via, n.gateway(name)) // nil if not a neighbour, which installRoute reports
+		r.via = append(r.via, n.gateway(name)) // nil if not a neighbour, which installRoutes reports
 	}
 	n.routes = append(n.routes, r)
 }
@@ -52,28 +52,24 @@ func (n *Node) installRoutes() error {
 			return err
 		}
 	}
-	for _, r := range routes {
-		if err := n.installRoute(r); err != nil {
-			return err
+	kernelRoutes := make([]KernelRoute, len(routes))
+	for i, r := range routes {
+		if len(r.via) == 0 || slices.Contains(r.via, nil) {
+			return fmt.Errorf("the route to %v goes through no neighbour", r.to)
 		}
+		kernelRoutes[i] = n.kernelRoute(r)
 	}
-	return nil
+	return n.AddRoutes(kernelRoutes...)
 }
 
-func (n *Node) installRoute(r route) error {
-	if len(r.via) == 0 || slices.Contains(r.via, nil) {
-		return fmt.Errorf("the route to %v goes through no neighbour", r.to)
-	}
+func (n *Node) kernelRoute(r route) KernelRoute {
 	family := inet.FamilyOf(r.to.Addr())
-	kernelRoute := &netlink.Route{Dst: inet.IPNet(r.to)}
+	kernelRoute := KernelRoute{To: r.to, Type: unix.RTN_UNICAST, Protocol: unix.RTPROT_BOOT}
 	for _, gateway := range r.via {
-		nextHop := &netlink.NexthopInfo{LinkIndex: n.interfaceIn(gateway.subnet).Index(), Gw: gateway.Addr(family).AsSlice()}
-		kernelRoute.MultiPath = append(kernelRoute.MultiPath, nextHop)
+		hop := NextHop{Index: n.interfaceIn(gateway.subnet).Index(), Gateway: gateway.Addr(family)}
+		kernelRoute.NextHops = append(kernelRoute.NextHops, hop)
 	}
-	if err := n.netlink.RouteReplace(kernelRoute); err != nil {
-		return fmt.Errorf("route to %v: %w", r.to, err)
-	}
-	return nil
+	return kernelRoute
 }
 
 var defaultPrefix = map[inet.Family]netip.Prefix{

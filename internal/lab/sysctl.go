@@ -62,6 +62,9 @@ func (n *Node) initialSysctls() []sysctl {
 	if !n.NoPingSockets {
 		sysctls = append(sysctls, allowPingSockets)
 	}
+	for path, value := range n.Sysctls {
+		sysctls = append(sysctls, sysctl{path, value})
+	}
 	return sysctls
 }
 
@@ -87,11 +90,11 @@ var (
 // The kernel's usual layer 4 policy does not hash the five-tuple in a lab. It reuses any hash
 // that a packet already has, and across veth a packet keeps the random hash of the socket
 // that sent it. Balance falls back on that policy only before Linux 5.14, which added policy 3.
-func (n *Node) Balance() error {
-	return n.Do(func() error {
-		if err := writeSysctls(fiveTupleHash...); err != nil {
-			return writeSysctls(layer4Hash...)
-		}
-		return nil
-	})
+func (n *Node) Balance() error { return n.Do(hashByFiveTuple) }
+
+func hashByFiveTuple() error {
+	if err := writeSysctls(fiveTupleHash...); err != nil {
+		return writeSysctls(layer4Hash...)
+	}
+	return nil
 }

@@ -39,6 +39,7 @@ type Recording struct {
 	taps    []*tap
 
 	stopping    atomic.Bool
+	flushes     chan chan flushResult // takes the requests of [Recording.Flush]
 	done        chan struct{}
 	writtenUpTo atomic.Int64 // the file has all frames up to this time, in Unix nanoseconds
 
@@ -48,14 +49,30 @@ type Recording struct {
 }
 
 // Record saves the IP packets that a link delivers, until the recording is stopped. If the
-// link is nil, it saves those of all links. Each direction is an interface of the file.
+// link is nil, it saves those of all links and LANs. Each direction is an interface of the file.
 func (n *Network) Record(file io.Writer, link *topology.Link) (*Recording, error) {
+	if link != nil {
+		return n.record(file, func(l *topology.Link, _ *topology.Router) bool { return l == link })
+	}
+	// A LAN repeats a frame to each member that it is for, so only the way onto it is saved.
+	return n.record(file, func(_ *topology.Link, sender *topology.Router) bool { return !sender.LAN })
+}
+
+// RecordLAN is [Network.Record] for a whole LAN. It saves each packet once, as its sender puts it on the LAN.
+func (n *Network) RecordLAN(file io.Writer, lan *topology.Router) (*Recording, error) {
+	return n.record(file, func(l *topology.Link, sender *topology.Router) bool { return l.Other(sender) == lan })
+}
+
+// A selection says whether to capture what one end of a link sends.
+type selection func(link *topology.Link, sender *topology.Router) bool
+
+func (n *Network) record(file io.Writer, selected selection) (*Recording, error) {
 	merger, err := newMerger(file)
 	if err != nil {
 		return nil, err
 	}
-	rec := &Recording{network: n, merger: merger, done: make(chan struct{})}
-	if err := rec.openTaps(link); err != nil {
+	rec := &Recording{network: n, merger: merger, done: make(chan struct{}), flushes: make(chan chan flushResult)}
+	if err := rec.openTaps(selected); err != nil {
 		rec.closeTaps()
 		return nil, err
 	}
@@ -64,16 +81,15 @@ func (n *Network) Record(file io.Writer, link *topology.Link) (*Recording, error
 	return rec, nil
 }
 
-// openTaps opens a tap, a capture socket, at both ends of one link, or of every link if only is nil.
-func (rec *Recording) openTaps(only *topology.Link) error {
+// openTaps opens a tap, a capture socket, for each selected direction of a link.
+func (rec *Recording) openTaps(selected selection) error {
 	n := rec.network
-	for _, receiver := range n.routers {
+	for _, receiver := range n.Routers {
 		for _, link := range receiver.Links {
-			if only != nil && link != only {
+			if !selected(link, link.Other(receiver)) {
 				continue
 			}
-			sender := link.Other(receiver.Router)
-			t, err := openTap(n.Node(sender), receiver.node, receiver.ports[link].index)
+			t, err := n.openTap(link, receiver)
 			if err != nil {
 				return err
 			}
@@ -104,6 +120,24 @@ func (rec *Recording) Stop() (warnings []string, err error) {
 	return rec.warnings, rec.merger.err
 }
 
+type flushResult struct {
+	warnings []string
+	err      error
+}
+
+// Flush returns once the file has every frame that arrived before the call. The warnings say
+// what is missing from it so far.
+func (rec *Recording) Flush() (warnings []string, err error) {
+	answer := make(chan flushResult)
+	select {
+	case rec.flushes <- answer:
+		result := <-answer
+		return result.warnings, result.err
+	case <-rec.done:
+		return rec.warnings, rec.merger.err
+	}
+}
+
 // run reads all taps in rounds, and writes the frames that are old enough.
 func (rec *Recording) run() {
 	defer close(rec.done)
@@ -118,9 +152,14 @@ func (rec *Recording) run() {
 		// This first poll only sleeps until a frame arrives, so a signal may safely end it early.
 		_, _ = unix.Poll(sockets, int(writeInterval.Milliseconds()))
 
-		// The order matters. The time is taken after the check for a stop, and the sockets are
-		// polled again after that, so no frame from before the stop or from before now is missed.
+		// The order matters. The time is taken after the checks for a stop and a flush, and the
+		// sockets are polled again after that, so no frame from before any of them is missed.
 		isLastRound := rec.stopping.Load()
+		var flush chan flushResult
+		select {
+		case flush = <-rec.flushes:
+		default:
+		}
 		now := time.Now()
 		_, errPoll := unix.Poll(sockets, 0)
 		for i, t := range rec.taps {
@@ -130,6 +169,9 @@ func (rec *Recording) run() {
 		}
 
 		switch {
+		case flush != nil:
+			rec.writeUpTo(now)
+			flush <- flushResult{rec.findWarnings(), rec.merger.err}
 		case isLastRound:
 			rec.finish(now)
 			return
@@ -154,21 +196,22 @@ func (rec *Recording) finish(now time.Time) {
 		anyInterface = rec.taps[0].iface
 	}
 	rec.merger.finish(anyInterface, now)
-
-	for _, t := range rec.taps {
-		if dropped := t.dropped(); dropped > 0 {
-			rec.warnf("the capture lacks %d of the frames on %s, which came faster than they could be saved; "+
-				"capture one link, or send less", dropped, t.iface.Name)
-		}
-	}
-	if rec.merger.outOfOrder > 0 {
-		rec.warnf("the capture has %d of its frames out of order, as the machine stalled or its clock was set back; "+
-			"reordercap sorts them", rec.merger.outOfOrder)
-	}
+	rec.warnings = rec.findWarnings()
 }
 
-func (rec *Recording) warnf(format string, args ...any) {
-	rec.warnings = append(rec.warnings, fmt.Sprintf(format, args...))
+func (rec *Recording) findWarnings() []string {
+	var warnings []string
+	for _, t := range rec.taps {
+		if dropped := t.dropped(); dropped > 0 {
+			warnings = append(warnings, fmt.Sprintf("the capture lacks %d of the frames on %s, "+
+				"which came faster than they could be saved; capture one link, or send less", dropped, t.iface.Name))
+		}
+	}
+	if late := rec.merger.outOfOrder; late > 0 {
+		warnings = append(warnings, fmt.Sprintf("the capture has %d of its frames out of order, "+
+			"as the machine stalled or its clock was set back; reordercap sorts them", late))
+	}
+	return warnings
 }
 
 // flushRecordings waits until all frames so far are in the files of the running captures.

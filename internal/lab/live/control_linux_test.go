@@ -113,7 +113,8 @@ func TestCostsFollowTheOrderOfTheNames(t *testing.T) {
 		{"a", []uint32{5, 7}, [2]uint32{5, 7}},
 		{"b", []uint32{5, 7}, [2]uint32{7, 5}},
 	} {
-		event := eventOf(request{Action: topology.SetCost, Costs: test.costs}, n.Router(test.first), link)
+		event, err := eventOf(request{Action: topology.SetCost, Costs: test.costs}, n.Router(test.first), link)
+		labtest.Must(t, err)
 		if event.Cost != test.want {
 			t.Errorf("%v from %s: got %v, want %v", test.costs, test.first, event.Cost, test.want)
 		}
@@ -121,7 +122,7 @@ func TestCostsFollowTheOrderOfTheNames(t *testing.T) {
 }
 
 func TestManyWarningsFitInAResponse(t *testing.T) {
-	warnings := slices.Repeat([]string{strings.Repeat("w", 250)}, 2*MaxLinks)
+	warnings := slices.Repeat([]string{strings.Repeat("w", 250)}, 1000)
 	client, server := socketPair(t)
 	labtest.Must(t, sendMessage(server, response{Text: joinWarnings(warnings)}, nil))
 	got, err := (&Client{client}).StopCapture()

@@ -8,12 +8,10 @@ import (
 	"net"
 	"os"
 	"strings"
-	"text/tabwriter"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/routing/topology"
-	"github.com/hopkit/hopkit/internal/text/escape"
 )
 
 // Serve answers the requests of each [Client] in any node, in the background, until ctx ends.
@@ -72,10 +70,17 @@ func (n *Network) handle(ctx context.Context, conn *net.UnixConn, req request, o
 	}
 	switch {
 	case req.Verb == verbEnter && router != nil:
+		if _, err := n.Find(router.Name); err != nil { // it is a LAN
+			return "", nil, badRequestError{err}
+		}
 		namespace, err := n.Node(router).Namespace()
 		return n.Node(router).Name, namespace, err
 	case req.Verb == verbEvent && router != nil:
-		return "", nil, n.Apply(eventOf(req, router, link))
+		event, err := eventOf(req, router, link)
+		if err != nil {
+			return "", nil, badRequestError{err}
+		}
+		return "", nil, n.Apply(event)
 	case req.Verb == verbWait:
 		return "", nil, n.Converge(ctx)
 	case req.Verb == verbStatus && out != nil:
@@ -85,47 +90,59 @@ func (n *Network) handle(ctx context.Context, conn *net.UnixConn, req request, o
 		}
 		return "", nil, err
 	case req.Verb == verbCapture && out != nil:
-		warnings, err := n.captureFor(conn, out, link)
+		if link == nil && router != nil && !router.LAN {
+			return "", nil, badRequestError{fmt.Errorf("%s is no LAN; name both ends of a link", req.Routers[0])}
+		}
+		warnings, err := n.captureFor(conn, out, router, link)
 		return joinWarnings(warnings), nil, err
 	}
 	return "", nil, badRequestError{fmt.Errorf("the lab does not know the request %q", req.Verb)}
 }
 
-// findSubject returns the first router that a request names and, if it names two, their link.
+// findSubject returns the first router or LAN that a request names and, if it names two, their link.
 func (n *Network) findSubject(names []string) (*topology.Router, *topology.Link, error) {
 	if len(names) == 0 {
 		return nil, nil, nil
 	}
-	router, err := n.Find(names[0])
+	router, err := n.FindAny(names[0])
 	if err != nil || len(names) == 1 {
 		return router, nil, err
 	}
-	other, err := n.Find(names[1])
-	if err != nil {
-		return nil, nil, err
-	}
-	link := n.Link(router, other)
-	if link == nil {
-		return nil, nil, fmt.Errorf("there is no link between %s and %s; hoplab status lists the links",
-			names[0], names[1])
-	}
-	return router, link, nil
+	link, err := n.FindLink(names[0], names[1])
+	return router, link, err
 }
 
-func eventOf(req request, router *topology.Router, link *topology.Link) topology.Event {
+func eventOf(req request, router *topology.Router, link *topology.Link) (topology.Event, error) {
 	event := topology.Event{Action: req.Action, Router: router, Link: link}
-	if link != nil && len(req.Costs) > 0 {
+	switch {
+	case link == nil && req.Action == topology.Mute && !router.LAN:
+		return event, fmt.Errorf("%s is no LAN; name both ends of a link", req.Routers[0])
+	case link == nil || len(req.Costs) == 0:
+		// The event has no costs.
+	case link.LAN() != nil && len(req.Costs) > 1:
+		return event, errors.New("only the way onto a LAN has a cost; give one")
+	case link.LAN() != nil:
+		event.Cost[0] = req.Costs[0]
+	default:
 		end := link.End(router)
 		// If there is only one cost, it is both the first and the last, and so serves both directions.
 		event.Cost[end] = req.Costs[0]
 		event.Cost[1-end] = req.Costs[len(req.Costs)-1]
 	}
-	return event
+	return event, nil
 }
 
-// captureFor records until the client shuts down its side of the connection, or dies.
-func (n *Network) captureFor(conn *net.UnixConn, out *os.File, link *topology.Link) (warnings []string, err error) {
-	recording, err := n.Record(out, link)
+// captureFor records a link, or else a LAN, or else everything. It ends when the client shuts down
+// its side of the connection, or dies.
+func (n *Network) captureFor(
+	conn *net.UnixConn, out *os.File, lan *topology.Router, link *topology.Link,
+) (warnings []string, err error) {
+	var recording *Recording
+	if link == nil && lan != nil {
+		recording, err = n.RecordLAN(out, lan)
+	} else {
+		recording, err = n.Record(out, link)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -145,37 +162,4 @@ func joinWarnings(warnings []string) string {
 	}
 	first := strings.Join(warnings[:maxWarnings], "\n")
 	return fmt.Sprintf("%s\nand %d more such warnings", first, len(warnings)-maxWarnings)
-}
-
-// status lists the routers and their links, by their host names.
-func (n *Network) status() string {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	for _, r := range n.routers {
-		name := r.node.Name
-		if name != r.Name {
-			name += " (" + escape.Terminal(r.Name) + ")"
-		}
-		addresses := strings.Trim(fmt.Sprint(r.node.Addresses), "[]")
-		fmt.Fprintln(table, name, addresses)
-		for _, link := range r.Links {
-			neighbour := n.Node(link.Other(r.Router)).Name
-			fmt.Fprintf(table, "  %s\tto %s\t%s\n", r.ports[link].device, neighbour, n.linkStatus(link, r.Router))
-		}
-	}
-	table.Flush()
-	return text.String()
-}
-
-func (n *Network) linkStatus(link *topology.Link, from *topology.Router) string {
-	cost := n.state.Cost(link, from)
-	switch {
-	case n.state.IsDown(link):
-		return "down"
-	case !n.state.Passes(link, from):
-		return fmt.Sprintf("cost %d, mute", cost)
-	}
-	return fmt.Sprintf("cost %d", cost)
 }

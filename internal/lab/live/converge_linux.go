@@ -98,11 +98,11 @@ func (n *Network) expectedTable(r *router, family inet.Family) *layers.Table {
 func (n *Network) findUpdateInFlight(family inet.Family) (from, to *router) {
 	state := n.state.Over(family)
 	for _, sender := range n.routers {
-		for _, link := range sender.Links {
-			receiver := n.routerOf(link.Other(sender.Router))
+		for _, to := range sender.daemons[family].neighbours {
+			receiver := n.routerOf(to.current.To)
 			sent := sender.daemons[family].messages.mustArrive[receiver.Name]
 			received := receiver.daemons[family].messages.lastReceived[sender.Name]
-			if received < sent && state.Passes(link, sender.Router) {
+			if received < sent && state.Reaches(to.current) {
 				return sender, receiver
 			}
 		}
@@ -173,10 +173,9 @@ func (d *daemon) requireMessageOnSilentLinks(state *topology.State) {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	self := d.router.Router
-	for _, link := range self.Links {
-		if !state.Passes(link, self) {
-			d.messages.mustArrive[link.Other(self).Name] = d.messages.lastSent + 1
+	for _, to := range d.neighbours {
+		if to.speaksProtocol() && !state.Reaches(to.current) {
+			d.messages.mustArrive[to.current.To.Name] = d.messages.lastSent + 1
 		}
 	}
 }

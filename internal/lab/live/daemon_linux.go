@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,18 +31,20 @@ type daemon struct {
 
 	conn            *net.UDPConn // nil under central control, and if the router has no neighbours
 	udpPort         uint16
-	neighbourAddrs  map[string]netip.Addr
+	neighbours      []*neighbour
+	neighbourByName map[string]*neighbour
 	neighbourByAddr map[netip.Addr]string
 
 	// lastError is the latest error since routing last converged.
 	lastError atomic.Pointer[string]
 
-	mu       sync.Mutex
-	stopped  bool
-	protocol layers.Router // nil while the router is down, and under central control
-	timer    *time.Timer
-	fib      fib
-	messages messageLog
+	mu        sync.Mutex
+	stopped   bool
+	protocol  layers.Router  // nil while the router is down, and under central control
+	announced []layers.Entry // the prefixes that the protocol was last given
+	timer     *time.Timer
+	fib       fib
+	messages  messageLog
 }
 
 func newDaemon(n *Network, r *router, family inet.Family) *daemon {
@@ -50,7 +53,7 @@ func newDaemon(n *Network, r *router, family inet.Family) *daemon {
 		network:         n,
 		family:          family,
 		udpPort:         layers.LSPort,
-		neighbourAddrs:  map[string]netip.Addr{},
+		neighbourByName: map[string]*neighbour{},
 		neighbourByAddr: map[netip.Addr]string{},
 		fib:             fib{installed: map[layers.Destination][]string{}},
 		messages:        newMessageLog(),
@@ -58,13 +61,7 @@ func newDaemon(n *Network, r *router, family inet.Family) *daemon {
 	if n.config.Protocol == topology.DV {
 		d.udpPort = layers.DVPort
 	}
-	for link := range r.ports {
-		neighbour := n.routerOf(link.Other(r.Router))
-		if addr, ok := neighbour.ports[link].addresses[family]; ok {
-			d.neighbourAddrs[neighbour.Name] = addr
-			d.neighbourByAddr[addr] = neighbour.Name
-		}
-	}
+	d.findNeighbours()
 	// The hour is a placeholder, until the first step resets the timer.
 	d.timer = time.AfterFunc(time.Hour, func() { d.step(nil) })
 	return d
@@ -73,7 +70,7 @@ func newDaemon(n *Network, r *router, family inet.Family) *daemon {
 // start opens the daemon's socket, and has it receive messages until ctx ends.
 func (d *daemon) start(ctx context.Context) error {
 	context.AfterFunc(ctx, d.stop)
-	if !d.network.config.runsOwnProtocol() || len(d.neighbourAddrs) == 0 {
+	if !d.network.config.runsOwnProtocol() || len(d.neighbours) == 0 {
 		return nil
 	}
 	network := "udp4"
@@ -151,7 +148,7 @@ func (d *daemon) step(input func(now time.Time)) {
 	for _, message := range output.Send {
 		d.send(message)
 	}
-	d.installWhenDue(now, output.Changed)
+	d.installWhenDue(now, output.Changed && !d.isGivenTable())
 
 	wake := output.Wake
 	if d.fib.installPending() && d.fib.installAt.Before(wake) {
@@ -162,7 +159,7 @@ func (d *daemon) step(input func(now time.Time)) {
 
 func (d *daemon) send(message layers.Outgoing) {
 	d.messages.noteSent(message)
-	to := netip.AddrPortFrom(d.neighbourAddrs[message.To], d.udpPort)
+	to := netip.AddrPortFrom(d.addressOf(d.neighbourByName[message.To].current), d.udpPort)
 	_, err := d.conn.WriteToUDPAddrPort(message.Data, to)
 	// The protocol copes with a lost message. Only a firewall's refusal is likely to last.
 	if errors.Is(err, os.ErrPermission) {
@@ -171,17 +168,34 @@ func (d *daemon) send(message layers.Outgoing) {
 }
 
 // followState runs the protocol if the router is up, and stops it if not. It tells the protocol
-// the costs of the router's links, in which zero means that a link is down.
+// the costs of the router's links, in which zero means that a link is down. The state must be
+// that of the daemon's IP version.
 func (d *daemon) followState(state *topology.State) {
-	self := d.router.Router
+	d.chooseAdjacencies(state)
+	if d.network.config.Protocol == Central {
+		return
+	}
 	d.setRunning(state)
 	d.step(func(now time.Time) {
-		for _, link := range self.Links {
-			if link.Carries(d.family) {
-				d.protocol.SetLink(now, link.Other(self).Name, state.Cost(link, self))
+		for _, to := range d.neighbours {
+			if to.speaksProtocol() {
+				d.protocol.SetLink(now, to.current.To.Name, costOf(state, to.current))
 			}
 		}
+		// The prefixes of a router's LANs come and go with its attachments.
+		if entries := state.Entries(d.router.Router); !slices.EqualFunc(entries, d.announced, sameEntry) {
+			d.protocol.SetPrefixes(now, entries)
+			d.announced = entries
+		}
 	})
+}
+
+func sameEntry(a, b layers.Entry) bool { return a.Destination == b.Destination && a.Cost == b.Cost }
+
+// isGivenTable reports whether the router's table comes from the lab and not from a protocol.
+// A host on a LAN speaks the protocol only to make itself known, and uses its gateway.
+func (d *daemon) isGivenTable() bool {
+	return d.network.config.Protocol == Central || d.router.IsLANHost()
 }
 
 // setRunning starts the protocol of a router that is up, unless it runs already. It discards
@@ -197,7 +211,7 @@ func (d *daemon) setRunning(state *topology.State) {
 	case d.protocol == nil:
 		now := time.Now()
 		d.protocol = d.newProtocol(now)
-		d.protocol.SetPrefixes(now, state.Over(d.family).Entries(d.router.Router))
+		d.announced = nil
 		d.fib.installAt = now
 	}
 }
@@ -218,9 +232,12 @@ func (d *daemon) newProtocol(now time.Time) layers.Router {
 	return layers.NewLSRouter(now, layers.LSConfig{RouterConfig: config})
 }
 
-// setTable installs a table that the central controller has worked out.
+// setTable installs a table that the lab has worked out; see [daemon.isGivenTable].
 func (d *daemon) setTable(table *layers.Table) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.install(table)
+	if d.fib.needsRetry {
+		d.timer.Reset(0) // step schedules the retry
+	}
 }

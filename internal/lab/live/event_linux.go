@@ -83,13 +83,16 @@ func (n *Network) updateLink(link *topology.Link) error {
 	// down when the tunnel is muted, so any change to a tunnel invalidates its routes.
 	if !up || link.Tunnel {
 		for _, end := range link.Ends {
+			if end.LAN {
+				continue
+			}
 			for _, d := range n.routerOf(end).daemons {
 				d.invalidateRoutesOver(link)
 			}
 		}
 	}
 	if link.Tunnel {
-		// Interface.Mute needs MAC addresses, which a tunnel lacks, so a tunnel is muted by setting it down.
+		// A tunnel has no lab.Interface to mute, so a tunnel is muted by setting it down.
 		return n.setTunnelUp(link, up && !n.state.Muted(link))
 	}
 

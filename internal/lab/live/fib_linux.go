@@ -3,14 +3,15 @@ package live
 // This file keeps the kernel's routes in step with a daemon's table.
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -31,8 +32,7 @@ const (
 	// that a host prefers a default route from the routing protocol to the one from addDefaultRoute.
 	hostDefaultMetric = 2048
 	// localMetric puts a router's own prefixes ahead of any route that BIRD or FRR has to them.
-	localMetric   = 1
-	loopbackIndex = 1
+	localMetric = 1
 )
 
 // A fib, or forwarding information base, records what a daemon has put into the kernel.
@@ -82,7 +82,11 @@ func (d *daemon) installWhenDue(now time.Time, tableChanged bool) {
 		return
 	}
 	f.installAt = time.Time{}
-	d.install(d.protocol.Table())
+	if d.isGivenTable() {
+		d.install(f.table)
+	} else {
+		d.install(d.protocol.Table())
+	}
 	if f.needsRetry {
 		f.installAt = now.Add(retryDelay)
 	}
@@ -93,18 +97,16 @@ func (d *daemon) installWhenDue(now time.Time, tableChanged bool) {
 func (d *daemon) install(table *layers.Table) {
 	d.fib.table = table
 	d.fib.needsRetry = false
+	var changed []layers.Route
 	for _, route := range table.Routes() {
 		via, isInstalled := d.fib.installed[route.Destination]
 		if !isInstalled || !slices.Equal(via, route.Via) {
-			d.replaceRoute(route.Destination, route.Via)
+			changed = append(changed, route)
 		}
 	}
-	for destination := range d.fib.installed {
-		if _, wanted := table.Get(destination); !wanted {
-			d.deleteRoute(destination)
-		}
-	}
-	if d.router.Host && len(d.neighbourAddrs) > 0 {
+	d.replaceRoutes(changed)
+	d.deleteRoutesNotIn(table)
+	if d.router.Host {
 		d.addDefaultRoute()
 	}
 	if d.fib.needsRetry && d.protocol == nil {
@@ -112,42 +114,68 @@ func (d *daemon) install(table *layers.Table) {
 	}
 }
 
-func (d *daemon) replaceRoute(destination layers.Destination, via []string) {
-	d.fib.installed[destination] = via
-	for _, prefix := range d.prefixesOf(destination) {
-		if err := d.router.node.Netlink().RouteReplace(d.kernelRoute(prefix, via)); err != nil {
-			d.noteError("%s's kernel refused the route to %v: %v", d.router.Name, prefix, err)
-			d.fib.invalidate(destination)
+func (d *daemon) replaceRoutes(routes []layers.Route) {
+	var kernelRoutes []lab.KernelRoute
+	var destinations []layers.Destination // of each of the kernelRoutes
+	for _, route := range routes {
+		// A local route has a metric of its own, so it neither replaces another kind nor is replaced by one.
+		if via, isInstalled := d.fib.installed[route.Destination]; isInstalled && (len(via) == 0) != (len(route.Via) == 0) {
+			d.deleteRoutes(d.prefixesOf(route.Destination))
+		}
+		d.fib.installed[route.Destination] = route.Via
+		for _, prefix := range d.prefixesOf(route.Destination) {
+			kernelRoutes = append(kernelRoutes, d.kernelRoute(prefix, route.Via))
+			destinations = append(destinations, route.Destination)
+		}
+	}
+	refused, err := d.router.node.ReplaceRoutes(kernelRoutes...)
+	for i, route := range kernelRoutes {
+		if reason := cmp.Or(refused[i], err); reason != nil {
+			d.noteError("%s's kernel refused the route to %v: %v", d.router.Name, route.To, reason)
+			d.fib.invalidate(destinations[i])
 		}
 	}
 }
 
-func (d *daemon) deleteRoute(destination layers.Destination) {
-	delete(d.fib.installed, destination)
-	for _, prefix := range d.prefixesOf(destination) {
-		// In a deletion, the scope "nowhere" matches a route of any scope.
-		route := &netlink.Route{Dst: inet.IPNet(prefix), Protocol: routeProtocol, Scope: unix.RT_SCOPE_NOWHERE}
-		_ = d.router.node.Netlink().RouteDel(route) // the route may have gone with its link
+func (d *daemon) deleteRoutesNotIn(table *layers.Table) {
+	if len(d.fib.installed) == len(table.Routes()) {
+		return // all the table's routes are in fib.installed, so there are no others
+	}
+	var prefixes []netip.Prefix
+	for destination := range d.fib.installed {
+		if _, wanted := table.Get(destination); !wanted {
+			delete(d.fib.installed, destination)
+			prefixes = append(prefixes, d.prefixesOf(destination)...)
+		}
+	}
+	d.deleteRoutes(prefixes)
+}
+
+func (d *daemon) deleteRoutes(prefixes []netip.Prefix) {
+	if err := d.router.node.DeleteRoutes(routeProtocol, prefixes...); err != nil {
+		d.noteError("%s could not delete routes: %v", d.router.Name, err)
 	}
 }
 
-// addDefaultRoute gives a host a default route through the one router that it is linked to.
+// addDefaultRoute gives a host a default route through its gateway, if it has one.
 func (d *daemon) addDefaultRoute() {
-	self := d.router.Router
-	gateway := self.Links[0].Other(self)
-	defaultPrefix := netip.PrefixFrom(Loopback(self, d.family), 0).Masked() // 0.0.0.0/0 or ::/0
+	gateway := d.router.Gateway
+	if gateway == nil || d.neighbourByName[gateway.Name] == nil {
+		return
+	}
+	defaultPrefix := netip.PrefixFrom(Loopback(gateway, d.family), 0).Masked() // 0.0.0.0/0 or ::/0
 	route := d.kernelRoute(defaultPrefix, []string{gateway.Name})
-	route.Priority = hostDefaultMetric
+	route.Metric = hostDefaultMetric
 	route.Protocol = unix.RTPROT_STATIC
-	_ = d.router.node.Netlink().RouteReplace(route) // the host's link may be down
+	_ = d.router.node.AddRoutes(route) // the host's link may be down
 }
 
 // prefixesOf returns the prefixes of the kernel routes that one destination needs. A destination
-// router needs a host route to each of its addresses. An address on a link to the daemon's own
-// router is left out, since the link's connected route covers it.
+// router needs a host route to each of its addresses. An address on a link or a LAN of the daemon's
+// own router is left out, since the connected route covers it.
 func (d *daemon) prefixesOf(destination layers.Destination) []netip.Prefix {
 	target := d.network.Router(destination.Router)
-	if target == nil {
+	if target == nil || target.LAN {
 		prefix := destination.Prefix
 		if prefix.IsValid() && prefix.Addr().Is4() == (d.family == inet.IPv4) {
 			return []netip.Prefix{prefix}
@@ -155,40 +183,44 @@ func (d *daemon) prefixesOf(destination layers.Destination) []netip.Prefix {
 		return nil
 	}
 	prefixes := []netip.Prefix{hostPrefix(Loopback(target, d.family))}
-	for link, p := range d.network.routerOf(target).ports {
-		addr, hasAddr := p.addresses[d.family]
-		isShared := d.router.ports[link] != nil
-		if hasAddr && !isShared {
+	for _, link := range target.Links {
+		addr, hasAddr := d.network.routerOf(target).ports[link].addresses[d.family]
+		isRouted := d.network.routesLinkAddresses() || link.NAT[link.End(target)]
+		if hasAddr && isRouted && !d.isOnSubnetOf(link) {
 			prefixes = append(prefixes, hostPrefix(addr))
 		}
 	}
 	return prefixes
 }
 
-// kernelRoute returns a route as netlink takes it. An empty via means that this router holds
-// the prefix. The route is then a local route, so that every address in the prefix answers.
-func (d *daemon) kernelRoute(to netip.Prefix, via []string) *netlink.Route {
-	route := &netlink.Route{Dst: inet.IPNet(to), Protocol: routeProtocol}
-	if len(via) == 0 {
-		route.Type = unix.RTN_LOCAL
-		route.Scope = unix.RT_SCOPE_HOST
-		route.LinkIndex = loopbackIndex
-		route.Priority = localMetric
-		return route
+// isOnSubnetOf reports whether the router is at an end of a link or, if the link is an
+// attachment, on the same LAN.
+func (d *daemon) isOnSubnetOf(link *topology.Link) bool {
+	if lan := link.LAN(); lan != nil {
+		return d.network.Link(d.router.Router, lan) != nil
 	}
-	route.Src = Loopback(d.router.Router, d.family).AsSlice()
-	for _, neighbour := range via {
-		if p := d.router.ports[d.linkTo(neighbour)]; p != nil {
-			nextHop := &netlink.NexthopInfo{LinkIndex: p.index, Gw: d.neighbourAddrs[neighbour].AsSlice()}
-			route.MultiPath = append(route.MultiPath, nextHop)
+	return d.router.ports[link] != nil
+}
+
+// kernelRoute returns the route to a prefix. An empty via means that this router holds
+// the prefix. The route is then a local route, so that every address in the prefix answers.
+func (d *daemon) kernelRoute(to netip.Prefix, via []string) lab.KernelRoute {
+	if len(via) == 0 {
+		return lab.KernelRoute{To: to, Type: unix.RTN_LOCAL, Protocol: routeProtocol, Metric: localMetric}
+	}
+	route := lab.KernelRoute{
+		To:       to,
+		Type:     unix.RTN_UNICAST,
+		Protocol: routeProtocol,
+		Source:   Loopback(d.router.Router, d.family),
+	}
+	for _, name := range via {
+		if next := d.neighbourByName[name]; next != nil {
+			hop := lab.NextHop{Index: d.router.ports[next.current.Near].index, Gateway: d.addressOf(next.current)}
+			route.NextHops = append(route.NextHops, hop)
 		}
 	}
 	return route
-}
-
-// linkTo returns the link to a neighbour, or nil.
-func (d *daemon) linkTo(neighbour string) *topology.Link {
-	return d.network.Link(d.router.Router, d.network.Router(neighbour))
 }
 
 // invalidateRoutesOver notes that the kernel is about to delete the routes over a link,
@@ -196,10 +228,16 @@ func (d *daemon) linkTo(neighbour string) *topology.Link {
 func (d *daemon) invalidateRoutesOver(link *topology.Link) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	neighbour := link.Other(d.router.Router).Name
+	d.invalidateRoutesVia(func(next *neighbour) bool { return next.current.Near == link })
+}
+
+// invalidateRoutesVia has the routes through some neighbours written again. The caller holds the lock.
+func (d *daemon) invalidateRoutesVia(isAffected func(*neighbour) bool) {
 	for destination, via := range d.fib.installed {
-		if slices.Contains(via, neighbour) {
-			d.fib.invalidate(destination)
+		for _, name := range via {
+			if next := d.neighbourByName[name]; next != nil && isAffected(next) {
+				d.fib.invalidate(destination)
+			}
 		}
 	}
 }

@@ -13,16 +13,27 @@ import (
 	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
-// Loopback returns the address that a router's name resolves to: 198.19.255.N or
-// 2001:db8:ffff::N for the file's Nth router. The address is on no link, so it can be
-// reached for as long as any path to the router is left.
+// Loopback returns the address that a router's name resolves to. The address is on no link, so
+// it can be reached for as long as any path to the router is left. For the file's Nth router:
+//
+//	IPv4, routers 1 to 254    198.19.255.N
+//	IPv4, from router 255 on  100.127.(N/100).(N%100), so that router 1234 has 100.127.12.34
+//	IPv6                      2001:db8:ffff::N, with N in decimal digits
 func Loopback(r *topology.Router, family inet.Family) netip.Addr {
 	number := r.Index + 1
-	if family == inet.IPv4 {
+	switch {
+	case family == inet.IPv6:
+		// Decimal digits are read as hexadecimal ones, two to a byte.
+		digits := func(n int) byte { return byte(n/10<<4 | n%10) }
+		return netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, 0xff, 0xff, 14: digits(number / 100), digits(number % 100)})
+	case number < 255:
 		return netip.AddrFrom4([4]byte{198, 19, 255, byte(number)})
 	}
-	return netip.MustParseAddr(fmt.Sprintf("2001:db8:ffff::%d", number))
+	return netip.AddrFrom4([4]byte{100, 127, byte(number / 100), byte(number % 100)})
 }
+
+// FirstRouter returns the file's first router or host.
+func (n *Network) FirstRouter() *topology.Router { return n.routers[0].Router }
 
 // hostPrefix returns the /32 or /128 of an address.
 func hostPrefix(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }
@@ -74,14 +85,42 @@ func hostNames(routers []*topology.Router) []string {
 	return names
 }
 
-// Find returns a router, given either its name in the topology file or its host name.
+// Find returns a router or a host, given either its name in the topology file or its host name.
 func (n *Network) Find(name string) (*topology.Router, error) {
+	r, err := n.FindAny(name)
+	if err == nil && r.LAN {
+		return nil, fmt.Errorf("%s is a LAN, in which nothing runs; name one of its members", name)
+	}
+	return r, err
+}
+
+// FindLink returns the link between two routers, or between a router and a LAN.
+func (n *Network) FindLink(a, b string) (*topology.Link, error) {
+	first, errFirst := n.FindAny(a)
+	second, errSecond := n.FindAny(b)
+	if err := cmp.Or(errFirst, errSecond); err != nil {
+		return nil, err
+	}
+	if link := n.Link(first, second); link != nil {
+		return link, nil
+	}
+	for adjacency := range first.Adjacencies() {
+		if adjacency.To == second {
+			return nil, fmt.Errorf("%s and %s have no link of their own; name one of them and their LAN, %s",
+				a, b, n.hostNames[adjacency.Near.LAN().Index])
+		}
+	}
+	return nil, fmt.Errorf("there is no link between %s and %s; hoplab status lists the links", a, b)
+}
+
+// FindAny is [Network.Find] for a name that may also be a LAN's.
+func (n *Network) FindAny(name string) (*topology.Router, error) {
 	if r := n.Router(name); r != nil {
 		return r, nil
 	}
-	for _, r := range n.routers {
-		if strings.EqualFold(strings.TrimSuffix(name, ".lab"), r.node.Name) {
-			return r.Router, nil
+	for i, hostName := range n.hostNames {
+		if strings.EqualFold(strings.TrimSuffix(name, ".lab"), hostName) {
+			return n.Routers[i], nil
 		}
 	}
 	// Snapshot.Find words the error for an unknown router. The snapshot's time does not matter.

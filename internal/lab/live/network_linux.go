@@ -15,12 +15,6 @@ import (
 	"github.com/hopkit/hopkit/layers"
 )
 
-// The limits on a lab.
-const (
-	MaxRouters = 200
-	MaxLinks   = lab.MaxLinks
-)
-
 // A Network is a topology that runs on a lab.
 type Network struct {
 	*topology.Topology
@@ -28,16 +22,19 @@ type Network struct {
 	infinity uint32        // the cost that distance vector takes to mean "unreachable"
 	suite    *suiteRouting // nil unless BIRD or FRR routes
 
-	lab      lab.Lab
-	routers  []*router   // by topology.Router.Index
-	labLinks []*lab.Link // by topology.Link.Index; nil for a tunnel
+	lab       lab.Lab
+	hostNames []string    // by topology.Router.Index, so LANs have one too
+	routers   []*router   // the routers and hosts, but no LANs
+	byIndex   []*router   // by topology.Router.Index; nil for a LAN
+	labLinks  []*lab.Link // by topology.Link.Index; nil for a tunnel
 
 	hasConverged atomic.Bool // routing has converged at least once
 	recordings   sync.Map    // the set of running captures: each key is a *Recording
 
-	// mu guards state and expectedTables. It is taken before any daemon's lock.
-	mu    sync.Mutex
-	state *topology.State
+	// mu guards state, settings and expectedTables. It is taken before any daemon's lock.
+	mu       sync.Mutex
+	state    *topology.State
+	settings []topology.LinkSettings // by topology.Link.Index: the file's, until [Network.ChangeLink]
 	// expectedTables caches the tables that the state calls for.
 	expectedTables map[inet.Family]func(router string) *layers.Table
 }
@@ -50,19 +47,19 @@ type router struct {
 	daemons map[inet.Family]*daemon
 }
 
-// A port is a router's end of a link or a tunnel.
+// A port is a router's end of a link or a tunnel, or its interface on a LAN.
 type port struct {
 	device    string                     // the interface's name, such as "eth0"
 	index     int                        // the kernel's interface index
 	addresses map[inet.Family]netip.Addr // one address for each IP version that the link carries
+	iface     *lab.Interface             // nil for a tunnel
 }
 
 // New checks that a topology can be built, and builds nothing yet. The network takes
 // ownership of t, and may change its routers' AS numbers and prefixes.
 func New(t *topology.Topology, config Config) (*Network, error) {
-	if len(t.Routers) > MaxRouters || len(t.Links) > MaxLinks {
-		return nil, fmt.Errorf("%d routers and %d links are too many for a lab: the limits are %d and %d; "+
-			"pcapdv sim takes more", len(t.Routers), len(t.Links), MaxRouters, MaxLinks)
+	if err := check(t, config.Protocol); err != nil {
+		return nil, err
 	}
 	infinity, fits := t.Infinity()
 	if !fits && config.Protocol == topology.DV {
@@ -81,11 +78,15 @@ func New(t *topology.Topology, config Config) (*Network, error) {
 		infinity:       infinity,
 		lab:            lab.Lab{Unrouted: true},
 		state:          t.At(beforeAnyEvent),
+		hostNames:      hostNames(t.Routers),
 		expectedTables: map[inet.Family]func(string) *layers.Table{},
 	}
 	n.dropUnsupported()
 	n.addNodes()
 	n.addLinks()
+	n.dropOverlappingPrefixes()
+	n.announceOwnAddresses()
+	n.addFirewalls()
 	if err := n.useSuite(); err != nil {
 		return nil, err
 	}
@@ -116,14 +117,23 @@ func smallestMTU(links []*topology.Link) int {
 
 // addNodes adds a node to the lab for each router, and gives the node its loopback addresses.
 func (n *Network) addNodes() {
-	for i, name := range hostNames(n.Routers) {
+	n.byIndex = make([]*router, len(n.Routers))
+	for i, name := range n.hostNames {
+		if n.Routers[i].LAN {
+			continue
+		}
 		r := &router{
 			Router:  n.Routers[i],
 			node:    n.lab.Node(name),
 			ports:   map[*topology.Link]*port{},
 			daemons: map[inet.Family]*daemon{},
 		}
+		r.node.Balanced = true
+		// Without accept_local, a packet that a routing loop brings back to its sender would be
+		// dropped there for its source address, and a trace could not show the loop.
+		r.node.Sysctls = map[string]string{"ipv4/conf/all/accept_local": "1"}
 		n.routers = append(n.routers, r)
+		n.byIndex[i] = r
 		for _, family := range inet.Families {
 			// A router whose links are all IPv6-only gets no IPv4 address, and the other way
 			// round. A program that looks its name up then finds only an address that works.
@@ -143,47 +153,13 @@ func (n *Network) addLoopback(r *router, addr netip.Addr) {
 		recordType = "AAAA"
 	}
 	n.lab.Records = append(n.lab.Records, fmt.Sprintf("%s.lab. 0 %s %v", r.node.Name, recordType, addr))
-	if r.AS != 0 {
-		// Other ASes learn only prefixes, and need a route back to this router for their replies.
-		r.Prefixes = append(r.Prefixes, hostPrefix(addr))
-	}
 }
 
-// addLinks adds the topology's links to the lab. A tunnel gets only its two ports, since
-// its devices are made later, by startTunnels.
-func (n *Network) addLinks() {
-	n.labLinks = make([]*lab.Link, len(n.Links))
-	for i, link := range n.Links {
-		if link.Tunnel {
-			n.addTunnelPorts(link)
-			continue
-		}
-		a, b := n.Node(link.Ends[0]), n.Node(link.Ends[1])
-		labLink := n.lab.Link(a.Name, b.Name)
-		labLink.MTU = link.MTU
-		labLink.Only = link.Only
-		if link.Loss > 0 {
-			// Each link has its own sequence of losses, which is the same in every run.
-			seed := uint64(i)
-			labLink.Wire(lab.Loss(link.Loss, seed))
-		}
-		if link.Delay > 0 {
-			labLink.Wire(lab.Delay(link.Delay))
-		}
-		n.labLinks[i] = labLink
-	}
-}
+// routerOf returns nil for a LAN.
+func (n *Network) routerOf(r *topology.Router) *router { return n.byIndex[r.Index] }
 
-func (n *Network) routerOf(r *topology.Router) *router { return n.routers[r.Index] }
-
-// Node returns the lab node, a network namespace, in which a router runs.
+// Node returns the lab node, a network namespace, in which a router runs. r must not be a LAN.
 func (n *Network) Node(r *topology.Router) *lab.Node { return n.routerOf(r).node }
-
-// interfaceOn returns a router's interface on a link. The link must not be a tunnel.
-func (n *Network) interfaceOn(link *topology.Link, end *topology.Router) *lab.Interface {
-	neighbour := n.Node(link.Other(end))
-	return n.Node(end).Toward(neighbour.Name)
-}
 
 // Build makes the namespaces, the links and their addresses, and starts the tunnels,
 // which run until ctx ends.
@@ -200,25 +176,10 @@ func (n *Network) Build(ctx context.Context) error {
 	if err := n.lab.Start(); err != nil {
 		return err
 	}
-	for _, link := range n.Links {
-		if link.Tunnel {
-			continue
-		}
-		for _, end := range link.Ends {
-			n.routerOf(end).ports[link] = newPort(link, n.interfaceOn(link, end))
-		}
+	if err := cmp.Or(n.guardOwnAddresses(), n.installDrops()); err != nil {
+		return err
 	}
 	return n.startTunnels(ctx)
-}
-
-func newPort(link *topology.Link, iface *lab.Interface) *port {
-	p := &port{device: iface.Name, index: iface.Index(), addresses: map[inet.Family]netip.Addr{}}
-	for _, family := range inet.Families {
-		if link.Carries(family) {
-			p.addresses[family] = iface.Addr(family)
-		}
-	}
-	return p
 }
 
 // Close stops routing, completes any captures, and releases the namespaces.

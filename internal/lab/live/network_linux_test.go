@@ -38,8 +38,13 @@ func newNetwork(t *testing.T, file string, protocol topology.Protocol) *Network 
 // startNetwork returns a running network whose routing has converged.
 func startNetwork(t *testing.T, file string, protocol topology.Protocol) *Network {
 	t.Helper()
+	return start(t, newNetwork(t, file, protocol))
+}
+
+func start(t *testing.T, n *Network) *Network {
+	t.Helper()
 	labtest.Start(t, new(lab.Lab)) // skips the test where there can be no lab
-	session := Session{Network: newNetwork(t, file, protocol), Say: func(string) {}}
+	session := Session{Network: n, Say: func(string) {}}
 	t.Cleanup(func() { session.Close() })
 	ctx := t.Context()
 	labtest.Must(t, session.Build(ctx))
@@ -50,7 +55,7 @@ func startNetwork(t *testing.T, file string, protocol topology.Protocol) *Networ
 // dial connects to a network from inside its first router.
 func dial(t *testing.T, n *Network) *Client {
 	var client *Client
-	labtest.Must(t, n.Node(n.Routers[0]).Do(func() (err error) {
+	labtest.Must(t, n.Node(n.FirstRouter()).Do(func() (err error) {
 		client, err = Dial()
 		return err
 	}))
@@ -68,6 +73,10 @@ func kernelNextHops(t *testing.T, n *Network, from, to string, family inet.Famil
 	filter := &netlink.Route{Dst: inet.IPNet(hostPrefix(Loopback(n.Router(to), family)))}
 	routes, err := n.Node(n.Router(from)).Netlink().RouteListFiltered(addressFamily, filter, netlink.RT_FILTER_DST)
 	labtest.Must(t, err)
+	return nextHopNames(n, routes...)
+}
+
+func nextHopNames(n *Network, routes ...netlink.Route) []string {
 	var names []string
 	addGateway := func(gateway net.IP) {
 		if addr, ok := netip.AddrFromSlice(gateway); ok {

@@ -28,7 +28,7 @@ func (c Config) runsOwnProtocol() bool { return c.Protocol != Central && suites[
 // dropUnsupported warns of the parts of a topology that a lab ignores. It also clears the
 // routers' AS numbers, under link state and distance vector.
 func (n *Network) dropUnsupported() {
-	hasASes := n.Routers[0].AS != 0 // if one router has an AS, all have
+	hasASes := slices.ContainsFunc(n.Routers, func(r *topology.Router) bool { return r.AS != 0 })
 	if hasASes && n.config.runsOwnProtocol() {
 		n.config.Warn("only --protocol central, bird and frr follow the as lines; this is one flat network")
 		for _, r := range n.Routers {
@@ -43,17 +43,9 @@ func (n *Network) dropUnsupported() {
 	}
 }
 
-// Route sets each router's ECMP hash policy and starts its routing daemons, which run until ctx ends.
+// Route starts each router's routing daemons, which run until ctx ends.
 func (n *Network) Route(ctx context.Context) error {
 	for _, r := range n.routers {
-		if err := r.node.Balance(); err != nil {
-			return err
-		}
-		// Without this, a packet that a routing loop brings back to its sender would be
-		// dropped there for its source address, and a trace could not show the loop.
-		if err := r.node.Sysctl("ipv4/conf/all/accept_local", "1"); err != nil {
-			return err
-		}
 		for _, family := range inet.Families {
 			r.daemons[family] = newDaemon(n, r, family)
 			if err := r.daemons[family].start(ctx); err != nil {
@@ -71,24 +63,38 @@ func (n *Network) Route(ctx context.Context) error {
 	return n.updateRouting(n.Routers)
 }
 
-// updateRouting tells the affected routers the costs that their links have in n.state. The
-// other routers learn of the change through the routing protocol. Under central control,
-// every router gets a new table instead. The caller holds n.mu.
+// updateRouting tells the affected routers the costs that their links have in n.state. For a
+// LAN, that is all its members. The other routers learn of the change through the routing
+// protocol. A router whose table no protocol decides gets a new one instead. The caller holds n.mu.
 func (n *Network) updateRouting(affected []*topology.Router) error {
 	if n.suite != nil {
 		return n.suite.followState()
 	}
+	routers := n.withMembers(affected)
 	for _, family := range inet.Families {
-		if n.config.Protocol == Central {
-			snapshot := n.state.Over(family).Snapshot()
-			for _, r := range n.routers {
-				r.daemons[family].setTable(snapshot.Table(r.Name))
-			}
-			continue
+		state := n.state.Over(family)
+		for _, r := range routers {
+			r.daemons[family].followState(state)
 		}
-		for _, r := range affected {
-			n.routerOf(r).daemons[family].followState(n.state)
+		for _, r := range n.routers {
+			if d := r.daemons[family]; d.isGivenTable() {
+				d.setTable(n.expectedTable(r, family))
+			}
 		}
 	}
 	return nil
+}
+
+// withMembers returns some routers, each once, with each LAN replaced by its members.
+func (n *Network) withMembers(nodes []*topology.Router) []*router {
+	included := make([]bool, len(n.Routers))
+	for _, node := range nodes {
+		included[node.Index] = true
+		if node.LAN {
+			for _, attachment := range node.Links {
+				included[attachment.Other(node).Index] = true
+			}
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(n.routers), func(r *router) bool { return !included[r.Index] })
 }

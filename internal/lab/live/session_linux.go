@@ -117,7 +117,7 @@ func (s *Session) Command(on *topology.Router, argv []string) (int, error) {
 		// The shell takes over the terminal, so that Ctrl-C reaches its jobs and not the lab.
 		cmd.SysProcAttr = &syscall.SysProcAttr{Foreground: true}
 		s.Say(fmt.Sprintf("%d routers are ready, and this shell is on %s. Try hoplab status; exit ends the lab.",
-			len(s.Routers), s.Node(on).Name))
+			len(s.routers), s.Node(on).Name))
 	}
 
 	signals := make(chan os.Signal, 1)

@@ -13,6 +13,7 @@ import (
 	"github.com/hopkit/hopkit/internal/inet/socket"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/packet/capture"
+	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
 const (
@@ -24,20 +25,29 @@ const (
 type tap struct {
 	fd    int
 	iface *capture.Interface // the interface under which the capture file lists the tap's packets
+	onLAN bool               // the tap is on a port of a LAN's bridge
+	drops uint32
 }
 
-// openTap opens a tap for what one node sends to another, on the receiver's interface.
-func openTap(sender, receiver *lab.Node, interfaceIndex int) (*tap, error) {
-	// Linux leaves checksums and segmentation to the network card, and veth has none. Without
-	// this, the capture would have wrong checksums and packets longer than the MTU.
-	if out := sender.Toward(receiver.Name); out != nil { // a tunnel has no lab.Interface
-		if err := out.NoOffload(); err != nil {
+// openTap opens a tap for what one end of a link receives.
+func (n *Network) openTap(link *topology.Link, receiver *topology.Router) (*tap, error) {
+	sender := link.Other(receiver)
+	var node *lab.Node
+	var interfaceIndex int
+	if link.Tunnel {
+		node, interfaceIndex = n.Node(receiver), n.routerOf(receiver).ports[link].index
+	} else {
+		in := n.interfaceOn(link, receiver)
+		node, interfaceIndex = in.Node, in.Index()
+		// Linux leaves checksums and segmentation to the network card, and veth has none. Without
+		// this, the capture would have wrong checksums and packets longer than the MTU.
+		if err := in.Peer().NoOffload(); err != nil {
 			return nil, err
 		}
 	}
 
 	var fd int
-	err := receiver.Do(func() (err error) {
+	err := node.Do(func() (err error) {
 		// SOCK_DGRAM strips the link-layer header, so veth and TUN devices look alike.
 		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 		return os.NewSyscallError("packet socket", err)
@@ -49,8 +59,8 @@ func openTap(sender, receiver *lab.Node, interfaceIndex int) (*tap, error) {
 		unix.Close(fd)
 		return nil, os.NewSyscallError("packet socket", err)
 	}
-	name := sender.Name + ">" + receiver.Name
-	return &tap{fd: fd, iface: &capture.Interface{LinkType: capture.LinkRaw, Name: name}}, nil
+	name := n.hostNames[sender.Index] + ">" + n.hostNames[receiver.Index]
+	return &tap{fd: fd, iface: &capture.Interface{LinkType: capture.LinkRaw, Name: name}, onLAN: receiver.LAN}, nil
 }
 
 func configureTap(fd, interfaceIndex int) error {
@@ -78,7 +88,7 @@ func (t *tap) readUpTo(limit time.Time, buf []byte, deliver func(capture.Packet)
 		}
 		data := buf[:min(size, len(buf))]
 		arrival := parseTimestamp(control[:controlLen])
-		if isForThisHost(from.(*unix.SockaddrLinklayer)) && isIP(data) {
+		if t.isDelivered(from.(*unix.SockaddrLinklayer)) && isIP(data) {
 			deliver(capture.Packet{Interface: t.iface, Time: arrival, Data: bytes.Clone(data), Length: size})
 		}
 		if arrival.After(limit) {
@@ -87,10 +97,10 @@ func (t *tap) readUpTo(limit time.Time, buf []byte, deliver func(capture.Packet)
 	}
 }
 
-// isForThisHost reports whether the link has delivered a frame. A mute link's frames reach
-// the socket too, but they have another host's MAC address, and the kernel drops them.
-func isForThisHost(from *unix.SockaddrLinklayer) bool {
-	return from.Pkttype != unix.PACKET_OUTGOING && from.Pkttype != unix.PACKET_OTHERHOST
+// isDelivered reports whether the link has delivered a frame. A node drops a frame that has
+// another's MAC address, such as one that a LAN floods, but a bridge takes them all.
+func (t *tap) isDelivered(from *unix.SockaddrLinklayer) bool {
+	return from.Pkttype != unix.PACKET_OUTGOING && (t.onLAN || from.Pkttype != unix.PACKET_OTHERHOST)
 }
 
 func isIP(packet []byte) bool {
@@ -101,13 +111,13 @@ func isIP(packet []byte) bool {
 	return version == 4 || version == 6
 }
 
-// dropped returns how many frames have found the socket's buffer full since the last call.
+// dropped returns how many frames have found the socket's buffer full.
 func (t *tap) dropped() uint32 {
-	stats, err := unix.GetsockoptTpacketStats(t.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
-	if err != nil {
-		return 0
+	// Reading the statistics resets them.
+	if stats, err := unix.GetsockoptTpacketStats(t.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
+		t.drops += stats.Drops
 	}
-	return stats.Drops
+	return t.drops
 }
 
 const timespecLen = int(unsafe.Sizeof(unix.Timespec{}))
