@@ -3,10 +3,12 @@ package topology
 // This file works out what BGP would carry between the ASes. docs/topology.md gives the rules.
 
 import (
+	"iter"
 	"maps"
 	"net/netip"
 	"slices"
 
+	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -20,7 +22,7 @@ type peering struct {
 // from other ASes, and that its AS would choose.
 func (n *convergedNetwork) addExternalRoutes() {
 	peerings := n.peerings()
-	if peerings == nil {
+	if len(peerings) == 0 {
 		return
 	}
 	origins := map[netip.Prefix][]int{} // the domains that hold each prefix
@@ -38,25 +40,31 @@ func (n *convergedNetwork) addExternalRoutes() {
 	}
 }
 
-// peerings returns the sessions that are up, by the sender's domain, or nil if there are none.
-func (n *convergedNetwork) peerings() [][]peering {
-	var peerings [][]peering
-	for _, link := range n.state.Links {
-		if !link.Border() {
-			continue
-		}
-		for _, sender := range link.Ends {
-			for adjacency := range link.Adjacencies(sender) {
-				if !n.state.Adjacent(adjacency) {
-					continue
+// sessions yields both directions of each BGP session that is up.
+func (s *State) sessions() iter.Seq[Adjacency] {
+	return func(yield func(Adjacency) bool) {
+		for _, link := range s.Links {
+			if !link.Border() {
+				continue
+			}
+			for _, end := range link.Ends {
+				for adjacency := range link.Adjacencies(end) {
+					if s.Adjacent(adjacency) && !yield(adjacency) {
+						return
+					}
 				}
-				if peerings == nil {
-					peerings = make([][]peering, len(n.domains))
-				}
-				domain, receiver := n.domainOf[sender.Index], adjacency.To
-				peerings[domain] = append(peerings[domain], peering{sender, receiver, n.state.Policy(receiver.AS, sender.AS)})
 			}
 		}
+	}
+}
+
+// peerings returns the sessions by the sender's domain.
+func (n *convergedNetwork) peerings() map[int][]peering {
+	peerings := map[int][]peering{}
+	for session := range n.state.sessions() {
+		sender, receiver := session.From, session.To
+		domain := n.domainOf[sender.Index]
+		peerings[domain] = append(peerings[domain], peering{sender, receiver, n.state.Policy(receiver.AS, sender.AS)})
 	}
 	return peerings
 }
@@ -80,14 +88,15 @@ type choice struct {
 // offer that a domain gets is its best, and is the one that it passes on. Every border router that
 // gets an equally good offer announces the prefix in the domain, which lets each router choose its
 // nearest exit.
-func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peerings [][]peering) {
+func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peerings map[int][]peering) {
 	chosen := map[int]choice{}          // by domain
 	var pending [Provider + 1][][]offer // by relation, and then by the length of the path
 
 	export := func(domain int, learnedFrom Relation, learnedPath []uint32) {
 		path := append([]uint32{n.domains[domain][0].AS}, learnedPath...)
-		for i := range peerings[domain] {
-			p := &peerings[domain][i]
+		sessions := peerings[domain]
+		for i := range sessions {
+			p := &sessions[i]
 			_, hasChosen := chosen[n.domainOf[p.receiver.Index]]
 			isLoop := slices.Contains(path, p.receiver.AS) // RFC 4271, section 9.1.2
 			if hasChosen || isLoop || !learnedFrom.ExportsTo(p.relation.Reverse()) {
@@ -127,4 +136,31 @@ func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peering
 			}
 		}
 	}
+}
+
+// offers returns the routes to a prefix that an AS gets from its neighbours, chosen or not.
+func (s *State) offers(as uint32, to layers.Destination, tableOf func(router string) *layers.Table) []routing.Exit {
+	var exits []routing.Exit
+	for session := range s.sessions() {
+		gateway, peer := session.From, session.To
+		if gateway.AS != as || !session.Near.Only.Has(to.Prefix.Addr()) {
+			continue
+		}
+		route, has := tableOf(peer.Name).Get(to)
+		learnedFrom := NoRelation
+		if len(route.ASPath) > 0 {
+			learnedFrom = s.Policy(peer.AS, route.ASPath[0])
+		}
+		if !has || slices.Contains(route.ASPath, as) || !learnedFrom.ExportsTo(s.Policy(peer.AS, as)) {
+			continue
+		}
+		relation := s.Policy(as, peer.AS)
+		exits = append(exits, routing.Exit{
+			Gateway: gateway.Name,
+			ASPath:  append([]uint32{peer.AS}, route.ASPath...),
+			From:    relation.String(),
+			Rank:    int(relation),
+		})
+	}
+	return exits
 }

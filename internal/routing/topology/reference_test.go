@@ -227,6 +227,9 @@ func TestTablesEqualMessagePassing(t *testing.T) {
 			if !found || len(got.ASPath) == 0 {
 				continue
 			}
+			if best := snapshot.Exits(name, to)[0]; len(best.ASPath) != len(want.path) || int(best.Cost) != want.cost {
+				t.Fatalf("%s: the best exit is %+v, want %+v", name, best, want)
+			}
 			walk := snapshot.Walk(name, routing.Target{Destination: to})
 			if roles := p.rolesAlong(snapshot, walk.Path); walk.End != routing.Delivered || !valleyFree.MatchString(roles) {
 				t.Fatalf("%v ends as %s, by way of %s", walk.Path, walk.End, roles)

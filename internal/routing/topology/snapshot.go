@@ -49,10 +49,20 @@ func (s *State) Snapshot() *routing.Snapshot {
 func (s *State) snapshotOver(family inet.Family) *routing.Snapshot {
 	// Tables are computed only when asked for, so they need a copy that later events leave alone.
 	state := s.Over(family)
-	snapshot := &routing.Snapshot{AS: map[string]uint32{}, Table: newConvergedNetwork(state).table}
+	snapshot := &routing.Snapshot{
+		AS:        map[string]uint32{},
+		NoTransit: map[string]bool{},
+		Table:     newConvergedNetwork(state).table,
+	}
+	snapshot.Offers = func(router string, to layers.Destination) []routing.Exit {
+		return state.offers(state.Router(router).AS, to, snapshot.Table)
+	}
 	for _, router := range state.Routers {
 		if !router.LAN {
 			snapshot.Routers = append(snapshot.Routers, router.Name)
+		}
+		if router.NoTransit {
+			snapshot.NoTransit[router.Name] = true
 		}
 		if router.AS != 0 {
 			snapshot.AS[router.Name] = router.AS
