@@ -86,6 +86,8 @@ func (t *bgpTracker) noteRetransmission(p *peering, c *bgpConnection, sender *pe
 	case isSYN && c.accepted:
 		t.noteFailure(p, c, routing.KindBGPUnanswered, other, "%s answers the SYN of %s, which sends it again all the same: "+
 			"the answer is dropped. Look at the filters of %[2]s, and at the route back to it.", other.name, sender.name)
+	case isSYN && c.drewICMPError:
+		// The error has said more than the silence does.
 	case isSYN:
 		t.noteFailure(p, c, routing.KindBGPUnanswered, other, "%s gets no answer to its SYNs to port %d of %s. "+
 			"Look for a filter or a missing route, and for a TCP MD5 password or TTL security that only %[3]s has.", sender.name, c.to.Port(), other.name)
@@ -122,7 +124,7 @@ func (t *bgpTracker) takeICMPError(icmp, quoted *dissect.Network) {
 		t.noteFailure(p, c, routing.KindBGPRefused, server, "%v tells %s by ICMP that port %d of %s is unreachable. "+
 			"Look at its firewall and its routes.", icmp.Src, client.name, quoted.DstPort, server.name)
 	}
-	c.closed = true
+	c.drewICMPError = true
 	t.setStateUnlessEstablished(p, down("Active", "an ICMP error answers the SYN of %s", client.name))
 }
 

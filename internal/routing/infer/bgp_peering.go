@@ -50,6 +50,9 @@ type bgpConnection struct {
 	accepted  bool // the server has sent a SYN-ACK
 	completed bool // the client has acknowledged that
 	closed    bool
+	// drewICMPError is set if an ICMP error has answered the SYN. The client may send the SYN
+	// again all the same, and succeed (RFC 1122, section 4.2.3.9).
+	drewICMPError bool
 }
 
 // A connectionSide is what one end has sent on a connection.
