@@ -55,3 +55,25 @@ func TestALargeUpdateThatNeverArrives(t *testing.T) {
 	}
 	p.wantFinding(routing.KindAdjacencyLost, "look for a path MTU")
 }
+
+// An ICMP error for want of a route is a soft one, after which Linux sends the same SYN again.
+func TestAConnectionThatSurvivesAnICMPError(t *testing.T) {
+	p := &bgpScript{script: newScript(t)}
+	ip := &layers.IPv4{Src: routerID(2), Dst: routerID(1), TTL: 64, Protocol: layers.IPProtocolTCP}
+	tcp := &layers.TCP{SrcPort: 5000, DstPort: layers.BGPPort, Seq: bgpISN - 1, Flags: layers.TCPSyn}
+	syn, _ := layers.Serialize(ip, tcp, gopacket.Payload(nil))
+	p.seeIP(syn)
+	p.send(3, 2, layers.IPProtocolICMPv4, &layers.ICMPv4{Type: layers.ICMPv4Unreachable}, gopacket.Payload(syn[:28]))
+	p.at += time.Second
+	p.seeIP(syn)
+	p.segment(1, -1, layers.TCPSyn, nil)
+	p.sendMessages(1, openMessage(1))
+	p.sendMessages(2, openMessage(2))
+	p.confirm()
+
+	p.Finish(p.at)
+	findings, _ := p.Findings()
+	if adjacencies := p.Adjacencies(); len(findings) > 0 || adjacencies[0].Status != routing.StatusUp {
+		t.Errorf("want a session and no finding, but got %+v and %+v", adjacencies, findings)
+	}
+}
