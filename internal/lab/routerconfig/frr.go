@@ -105,7 +105,6 @@ func (w *frrWriter) announce(p Prefix, i int) {
 route-map held%[3]d permit %[4]d
  match %[1]s address prefix-list held%[3]d_%[4]d
  set metric %[5]d
- set metric-type type-1
 exit
 %[1]s route %[2]v blackhole`, k.ip, p.Prefix, version(family), i+1, p.Cost)
 	if p.Bits() == 0 { // redistribution leaves a default route out
@@ -135,7 +134,8 @@ func (w *frrWriter) ospf(family inet.Family) {
 		w.printf(" timers throttle lsa all 0")
 	}
 	if len(w.prefixesOf(family)) > 0 {
-		w.printf(" redistribute static route-map held%d", version(family))
+		// A route map cannot set a metric of zero, so that is made the default.
+		w.printf(" redistribute static metric 0 metric-type 1 route-map held%d", version(family))
 	}
 	w.printf("exit\ninterface lo\n %s passive\n %[1]s area 0\nexit\n!", k.ipOSPF())
 }
