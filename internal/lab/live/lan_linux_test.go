@@ -183,7 +183,7 @@ func TestACaptureOfALANHasEachFrameOnce(t *testing.T) {
 	send(t, listen(t, n, "a", "udp4", "198.18.1.1:0"), "hellohello", &net.UDPAddr{IP: net.IPv4allsys, Port: 9})
 	run(t, n, "b", "ping -4 -c1 -p 68656c6c6f a")
 
-	onLAN := []string{"a>the-office", "c>the-office", "a>the-office", "b>the-office", "a>the-office"}
+	onLAN := []string{"a>[the-office]", "c>[the-office]", "a>[the-office]", "b>[the-office]", "a>[the-office]"}
 	for _, test := range []struct {
 		recording *Recording
 		file      *bytes.Buffer
@@ -191,7 +191,7 @@ func TestACaptureOfALANHasEachFrameOnce(t *testing.T) {
 	}{
 		{recordAll, &all, onLAN},
 		{recordLAN, &ofLAN, onLAN},
-		{recordB, &ofB, []string{"the-office>b", "b>the-office", "the-office>b"}},
+		{recordB, &ofB, []string{"[the-office]>b", "b>[the-office]", "[the-office]>b"}},
 	} {
 		_, err := test.recording.Flush()
 		labtest.Must(t, err)

@@ -132,7 +132,7 @@ func (s *suiteRouting) differences(yield func(string) bool) {
 // eachRunning calls a check for each IP version of each running router, and yields what it finds.
 func (s *suiteRouting) eachRunning(yield func(string) bool, check func(*router, inet.Family) []string) {
 	for _, family := range inet.Families {
-		for r := range s.all {
+		for _, r := range s.network.routers {
 			if !s.network.state.Running(r.Router) || !r.routes(family) {
 				continue
 			}

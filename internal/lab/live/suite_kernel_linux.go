@@ -32,7 +32,8 @@ func (s *suiteRouting) routeDifferences(r *router, family inet.Family, destinati
 	want := s.expectedNextHops(r, family)
 	var differing []netip.Prefix
 	for prefix := range destinations {
-		if !slices.Equal(have[prefix], want[prefix]) {
+		isHostDefault := r.Host && prefix.Bits() == 0 // the lab gives a host that route itself
+		if !isHostDefault && !slices.Equal(have[prefix], want[prefix]) {
 			differing = append(differing, prefix)
 		}
 	}
@@ -59,7 +60,7 @@ func (s *suiteRouting) destinations() map[netip.Prefix]string {
 	for _, prefix := range attachedPrefixes(s.network.Routers...) {
 		names[prefix] = prefix.String()
 	}
-	for r := range s.all {
+	for _, r := range s.network.routers {
 		for _, addr := range r.loopbacks() {
 			names[hostPrefix(addr)] = fmt.Sprintf("%s (%v)", r.Name, addr)
 		}
@@ -105,8 +106,7 @@ func (s *suiteRouting) kernelNextHops(r *router, family inet.Family) (nextHops, 
 		}
 	}
 	maps.DeleteFunc(best, func(_ netip.Prefix, route *netlink.Route) bool {
-		isHostDefault := route.Protocol == unix.RTPROT_STATIC && route.Priority == hostDefaultMetric
-		return route.Protocol == routeProtocol || isHostDefault || route.Type != unix.RTN_UNICAST
+		return route.Protocol == routeProtocol || route.Type != unix.RTN_UNICAST
 	})
 
 	hops := nextHops{}

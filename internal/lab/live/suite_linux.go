@@ -63,26 +63,16 @@ func (n *Network) useSuite() error {
 	}
 
 	s := &suiteRouting{Suite: suite, network: n, hello: int(interval.Seconds()), routers: map[*router]*routerd.Router{}}
-	for r := range s.all {
+	for _, r := range n.routers {
 		s.routers[r] = &routerd.Router{Suite: suite, Node: r.node, Died: n.config.Warn}
 	}
 	n.suite = s
 	return s.assignLines()
 }
 
-// all yields the routers and hosts, in the file's order.
-func (s *suiteRouting) all(yield func(*router) bool) {
-	for _, r := range s.network.Routers {
-		if !r.LAN && !yield(s.network.routerOf(r)) {
-			return
-		}
-	}
-}
-
 func (n *Network) checkForOSPF() error {
 	if cost, line := n.HighestCost(); cost > routerconfig.MaxCost {
-		return fmt.Errorf("%s: %w, or give --scale %.2g", n.Where(line), errCostTooHigh(cost),
-			0.95*routerconfig.MaxCost/float64(cost)) // which leaves room for rounding to two digits
+		return fmt.Errorf("%s: %w, or scale all costs down with --scale", n.Where(line), errCostTooHigh(cost))
 	}
 	for _, r := range n.Routers {
 		if r.Metric != layers.MetricSum {
@@ -115,7 +105,7 @@ func (s *suiteRouting) assignLines() error {
 		var only *topology.Router
 		if lines.Router != "" {
 			var err error
-			if only, err = s.find(lines.Router); err != nil {
+			if only, err = s.network.Find(lines.Router); err != nil {
 				return fmt.Errorf("%s: %w", lines.File, err)
 			}
 		}
@@ -128,14 +118,6 @@ func (s *suiteRouting) assignLines() error {
 	return nil
 }
 
-func (s *suiteRouting) find(name string) (*topology.Router, error) {
-	r, err := s.network.Find(name)
-	if err == nil && r.LAN {
-		err = fmt.Errorf("%s is a LAN, and has no configuration; name one of its routers", name)
-	}
-	return r, err
-}
-
 // Configuration returns what BIRD or FRR would start with on some routers, or else on all.
 // The network need not be built.
 func (n *Network) Configuration(names ...string) ([]string, error) {
@@ -146,14 +128,14 @@ func (n *Network) Configuration(names ...string) ([]string, error) {
 	defer n.mu.Unlock()
 	var routers []*router
 	for _, name := range names {
-		r, err := n.suite.find(name)
+		r, err := n.Find(name)
 		if err != nil {
 			return nil, err
 		}
 		routers = append(routers, n.routerOf(r))
 	}
 	if len(names) == 0 {
-		routers = slices.Collect(n.suite.all)
+		routers = n.routers
 	}
 	var files []string
 	for _, r := range routers {
@@ -172,7 +154,7 @@ func (n *Network) checkInstalled() error {
 
 // prepare readies the kernels, before any daemon starts.
 func (s *suiteRouting) prepare() error {
-	for r := range s.all {
+	for _, r := range s.network.routers {
 		// FRR joins two multicast groups for each interface on one socket, and Linux allows 20.
 		const groupsPerInterface, linuxDefault = 2, 20
 		if groups := groupsPerInterface * len(r.Links); groups > linuxDefault {
@@ -197,7 +179,7 @@ func (s *suiteRouting) followState() error {
 	slots := make(chan struct{}, 2*runtime.NumCPU())
 	errs := make([]error, len(n.Routers))
 	var group sync.WaitGroup
-	for r := range s.all {
+	for _, r := range n.routers {
 		for _, family := range inet.Families {
 			r.daemons[family].setTable(s.staticTable(r, family))
 		}

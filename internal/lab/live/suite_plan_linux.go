@@ -27,8 +27,8 @@ func (s *suiteRouting) plan(r *router) *routerconfig.Router {
 	}
 	for _, link := range r.Links {
 		config.Interfaces = append(config.Interfaces, routerconfig.Interface{
-			Name:      s.portOf(r.Router, link).device,
-			LeadsTo:   s.nameOf(link.Other(r.Router)),
+			Name:      r.ports[link].device,
+			LeadsTo:   n.hostNames[link.Other(r.Router).Index],
 			Only:      link.Only,
 			Cost:      s.ospfCost(r.Router, link),
 			Broadcast: link.LAN() != nil,
@@ -60,27 +60,6 @@ func (r *router) loopbacks() []netip.Addr {
 
 func (r *router) routes(family inet.Family) bool {
 	return slices.Contains(r.node.Addresses, Loopback(r.Router, family))
-}
-
-// nameOf returns the host name of a router, or the name of a LAN.
-func (s *suiteRouting) nameOf(r *topology.Router) string {
-	if r.LAN {
-		return dnsLabel(r.Name)
-	}
-	return s.network.Node(r).Name
-}
-
-// portOf returns a router's port on a link, even before the network is built.
-func (s *suiteRouting) portOf(r *topology.Router, link *topology.Link) *port {
-	if p := s.network.routerOf(r).ports[link]; p != nil {
-		return p
-	}
-	iface := s.network.interfaceOn(link, r)
-	p := &port{device: iface.Name, addresses: map[inet.Family]netip.Addr{}}
-	for _, family := range inet.Families {
-		p.addresses[family] = iface.Addr(family)
-	}
-	return p
 }
 
 // ospfCost returns the cost of a router's interface. A link keeps its cost while it is down.
@@ -163,7 +142,7 @@ func (s *suiteRouting) sessions(r *router) []bgpSession {
 	var sessions []bgpSession
 	add := func(a topology.Adjacency, role routerconfig.Role, local, remote netip.Addr) {
 		sessions = append(sessions, bgpSession{adjacency: a, Session: routerconfig.Session{
-			Neighbour: s.nameOf(a.To),
+			Neighbour: s.network.Node(a.To).Name,
 			AS:        a.To.AS,
 			Role:      role,
 			Local:     local,
@@ -175,10 +154,10 @@ func (s *suiteRouting) sessions(r *router) []bgpSession {
 		for a := range r.Adjacencies() {
 			if a.Border() && a.Near.Carries(family) {
 				role := roles[s.network.Policy(r.AS, a.To.AS)]
-				add(a, role, s.portOf(a.From, a.Near).addresses[family], s.portOf(a.To, a.Far).addresses[family])
+				add(a, role, r.ports[a.Near].addresses[family], s.network.routerOf(a.To).ports[a.Far].addresses[family])
 			}
 		}
-		for other := range s.all {
+		for _, other := range s.network.routers {
 			isInternal := other != r && other.AS == r.AS && !other.IsLANHost()
 			if isInternal && r.routes(family) && other.routes(family) &&
 				(isBorderRouter(r.Router) || isBorderRouter(other.Router)) {

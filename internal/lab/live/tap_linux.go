@@ -59,8 +59,17 @@ func (n *Network) openTap(link *topology.Link, receiver *topology.Router) (*tap,
 		unix.Close(fd)
 		return nil, os.NewSyscallError("packet socket", err)
 	}
-	name := n.hostNames[sender.Index] + ">" + n.hostNames[receiver.Index]
+	name := n.captureName(sender) + ">" + n.captureName(receiver)
 	return &tap{fd: fd, iface: &capture.Interface{LinkType: capture.LinkRaw, Name: name}, onLAN: receiver.LAN}, nil
+}
+
+// captureName returns a node's part in the name of a capture's interface. pcapdv reads those names
+// to tell which interfaces are one link, and needs the brackets to tell a LAN from a router.
+func (n *Network) captureName(node *topology.Router) string {
+	if node.LAN {
+		return "[" + n.hostNames[node.Index] + "]"
+	}
+	return n.hostNames[node.Index]
 }
 
 func configureTap(fd, interfaceIndex int) error {

@@ -7,6 +7,7 @@ import (
 	"os"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/hopkit/hopkit/internal/inet"
@@ -101,14 +102,18 @@ func (f frr) update(r *Router, previous *routerconfig.Router) error {
 	return f.vtysh(r, args...)
 }
 
-// frrComplaint matches vtysh's line about a command that has failed. If a daemon has refused
-// the command, the daemon's reason is on the line before.
-var frrComplaint = regexp.MustCompile(`(?m)(?:^(%.*)\n+)?^line (\d+): (.*)`)
+var (
+	// frrComplaint matches what vtysh says on its standard error of a line that has failed.
+	frrComplaint = regexp.MustCompile(`(?m)^line (\d+): (.*)`)
+	// frrReason matches a daemon's own words on the standard output. vtysh's notes of
+	// progress begin with a bracket.
+	frrReason = regexp.MustCompile(`(?m)^[^\[\s].*`)
+)
 
 func (frr) vtysh(r *Router, args ...string) error {
-	var output bytes.Buffer
+	var stdout, stderr bytes.Buffer
 	cmd := r.command("vtysh", append([]string{"--config_dir", "/run/frr"}, args...)...)
-	cmd.Stdout, cmd.Stderr = &output, &output
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	if err := r.Node.StartService(cmd, serviceFiles); err != nil {
 		return fmt.Errorf("%s's vtysh: %w", r.Node.Name, err)
 	}
@@ -116,12 +121,16 @@ func (frr) vtysh(r *Router, args ...string) error {
 	defer watchdog.Stop()
 	err := cmd.Wait()
 
-	if match := frrComplaint.FindStringSubmatch(output.String()); match != nil {
-		line, _ := strconv.Atoi(match[2]) // the pattern has only digits there
-		return r.rejected(line, cmp.Or(match[1], match[3]))
+	if match := frrComplaint.FindStringSubmatch(stderr.String()); match != nil {
+		line, _ := strconv.Atoi(match[1]) // the pattern has only digits there
+		words := match[2]
+		if strings.HasPrefix(words, "Failure to communicate") { // which means that a daemon has said no
+			words = cmp.Or(frrReason.FindString(stdout.String()), words)
+		}
+		return r.rejected(line, words)
 	}
 	if err != nil {
-		return fmt.Errorf("%s's vtysh failed (%w): %s", r.Node.Name, err, lastLine(output.String()))
+		return fmt.Errorf("%s's vtysh failed (%w): %s", r.Node.Name, err, lastLine(stdout.String()+stderr.String()))
 	}
 	return nil
 }

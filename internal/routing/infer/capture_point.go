@@ -2,6 +2,7 @@ package infer
 
 import (
 	"encoding/binary"
+	"strings"
 	"time"
 
 	gp "github.com/google/gopacket/layers"
@@ -22,7 +23,8 @@ const clockSkew = time.Second
 // routers share a link.
 type capturePoint struct {
 	captureInterface *capture.Interface
-	circuit          uint64 // made of the interface index, VLAN IDs or DLCI in the frame
+	labLink          [2]string // in place of the interface, for a capture of hoplab; see [labLinkOf]
+	circuit          uint64    // made of the interface index, VLAN IDs or DLCI in the frame
 	// mixesLinks is set where the frames of several links are bound to look alike: in
 	// Linux's older cooked captures, and in captures with no link layer.
 	mixesLinks bool
@@ -77,6 +79,9 @@ func linkInfoOf(f *dissect.Frame) linkInfo {
 		info.point.mixesLinks = true
 	case dissect.IPv4, dissect.IPv6:
 		info.point.mixesLinks = true
+		if link, ok := labLinkOf(f.Interface.Name); ok {
+			info.point = capturePoint{labLink: link}
+		}
 	}
 	for i := range f.Layers {
 		header, _ := f.Layers[i].Message()
@@ -92,6 +97,19 @@ func linkInfoOf(f *dissect.Frame) linkInfo {
 		}
 	}
 	return info
+}
+
+// labLinkOf returns the link of an interface in a capture of hoplab, which has an interface for
+// each direction. "a>b" and "b>a" are one link, and "a>[office]" and "b>[office]" are one LAN.
+func labLinkOf(interfaceName string) (link [2]string, ok bool) {
+	sender, receiver, ok := strings.Cut(interfaceName, ">")
+	switch {
+	case strings.HasPrefix(sender, "["):
+		return [2]string{sender}, ok
+	case strings.HasPrefix(receiver, "["):
+		return [2]string{receiver}, ok
+	}
+	return [2]string{min(sender, receiver), max(sender, receiver)}, ok
 }
 
 // directionOf reads the packet type of a cooked header.
