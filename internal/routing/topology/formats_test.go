@@ -98,6 +98,7 @@ var edgeListCases = []formatCase{
 	{text: "# made by a script\n\na b {} # the first\n  b\tc  {}\n", want: "a-b 1/1, b-c 1/1"},
 
 	// These are in the text format.
+	{text: "Ann Lee,x\nBo Wu,x", want: "Ann-Lee,x 1/1, Bo-Wu,x 1/1", warnings: []string{"f:1: this looks like CSV whose names have spaces"}},
 	{text: "a {}", want: "a-{} 1/1"},
 	{text: "a b 2 # {'weight': 3}", want: "a-b 2/2"},
 	{text: "(0,0) (0,1) 2 3", want: "(0,0)-(0,1) 2/3"},

@@ -35,6 +35,7 @@ var notationDetectors = []func([]row) *notation{
 	detectColonAdjacency,
 	detectAdjacencyList,
 	detectCountLine,
+	detectSpacedCSV,
 }
 
 // checkNotation refuses or warns of a file without a header that is in another notation.
@@ -296,6 +297,24 @@ func detectCountLine(rows []row) *notation {
 		remedy:      `start the line with "# "`,
 		certain:     first.cells[0] == first.cells[1], // no link joins a router to itself
 	}
+}
+
+// detectSpacedCSV finds "New York,Boston" on every line. With neither costs nor a header, that
+// splits as well at the space as at the comma.
+func detectSpacedCSV(rows []row) *notation {
+	for _, delimiter := range []string{",", ";", "|"} {
+		splitsInTwo := func(r row) bool {
+			return len(r.cells) == 2 && strings.Count(r.cells[0]+r.cells[1], delimiter) == 1
+		}
+		if every(rows, splitsInTwo) && !isNumber(rows[0].cells[1]) {
+			return &notation{
+				line:        rows[0].line,
+				description: "CSV whose names have spaces",
+				remedy:      fmt.Sprintf(`put the header "from%sto" above it`, delimiter),
+			}
+		}
+	}
+	return nil
 }
 
 // unsupportedFormats are file formats that are not read, each with a pattern that gives it away.
