@@ -5,7 +5,8 @@ import (
 	"os"
 
 	"github.com/hopkit/hopkit/internal/cli"
+	"github.com/hopkit/hopkit/internal/tunnel/exporter"
 	"github.com/hopkit/hopkit/internal/tunnel/tunnelcmd"
 )
 
-func main() { os.Exit(cli.Run(tunnelcmd.Command())) }
+func main() { os.Exit(cli.Run(tunnelcmd.CommandWithMetrics(exporter.Page))) }

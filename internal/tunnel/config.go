@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"net/netip"
 	"os"
 	"time"
@@ -50,11 +51,23 @@ type Config struct {
 	Peer      netip.Addr    // the IPv6 address that keepalives are sent to
 	OnChange  string        // a shell command, run when the local address changes
 
-	Metrics string                         // the HOST:PORT to serve metrics on, or ""
-	Capture func() (io.WriteCloser, error) // opens the file for the IPv4 packets; may be nil
-	Log     func(line string)
-	Report  <-chan os.Signal // each signal on it logs the counters
+	Metrics  string                         // the HOST:PORT to serve metrics on, or ""
+	Exporter Exporter                       // makes the page to serve there
+	Capture  func() (io.WriteCloser, error) // opens the file for the IPv4 packets; may be nil
+	Log      func(line string)
+	Report   <-chan os.Signal // each signal on it logs the counters
 }
+
+// A Metric is one number that a tunnel reports.
+type Metric struct {
+	Name, Help string
+	Labels     map[string]string
+	IsGauge    bool // the value can fall; otherwise it is a counter
+	Value      func() float64
+}
+
+// An Exporter returns the page that shows metrics to a scraper.
+type Exporter func([]Metric) http.Handler
 
 // ErrConfig is matched by the errors that only another Config can cure.
 var ErrConfig = errors.New("bad configuration")

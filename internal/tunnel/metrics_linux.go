@@ -6,17 +6,12 @@ import (
 	"net/http"
 	"sync/atomic"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promauto"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
-
 	"github.com/hopkit/hopkit/internal/inet/scrape"
 )
 
 // serveMetrics answers scrapers until it is closed.
 func (s *supervisor) serveMetrics(l net.Listener) io.Closer {
-	page := promhttp.HandlerFor(s.registry(), promhttp.HandlerOpts{DisableCompression: true})
+	page := s.config.Exporter(s.metrics())
 	return scrape.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.countKernelTraffic()
 		s.countKernelDrops()
@@ -24,18 +19,16 @@ func (s *supervisor) serveMetrics(l net.Listener) io.Closer {
 	}))
 }
 
-// registry returns the metrics, which read the counters when they are scraped.
-func (s *supervisor) registry() *prometheus.Registry {
-	const namespace = "tunnel6in4"
-	r := prometheus.NewRegistry()
-	r.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	counter := func(name, help string, n *atomic.Uint64, labels prometheus.Labels) {
-		opts := prometheus.CounterOpts{Namespace: namespace, Name: name, Help: help, ConstLabels: labels}
-		promauto.With(r).NewCounterFunc(opts, func() float64 { return float64(n.Load()) })
+// metrics returns the metrics, which read the counters when they are scraped.
+func (s *supervisor) metrics() []Metric {
+	var all []Metric
+	counter := func(name, help string, n *atomic.Uint64, labels map[string]string) {
+		value := func() float64 { return float64(n.Load()) }
+		all = append(all, Metric{Name: name, Help: help, Labels: labels, Value: value})
 	}
-	gauge := func(name, help string, value func() int, labels prometheus.Labels) {
-		opts := prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help, ConstLabels: labels}
-		promauto.With(r).NewGaugeFunc(opts, func() float64 { return float64(value()) })
+	gauge := func(name, help string, read func() int, labels map[string]string) {
+		value := func() float64 { return float64(read()) }
+		all = append(all, Metric{Name: name, Help: help, Labels: labels, Value: value, IsGauge: true})
 	}
 
 	c := &s.path.counters
@@ -45,7 +38,7 @@ func (s *supervisor) registry() *prometheus.Registry {
 	}
 	for reason, name := range dropReasonNames {
 		if name != "" {
-			counter("dropped_packets_total", "Packets dropped, by reason.", &c.dropped[reason], prometheus.Labels{"reason": name})
+			counter("dropped_packets_total", "Packets dropped, by reason.", &c.dropped[reason], map[string]string{"reason": name})
 		}
 	}
 	counter("icmp_errors_received_total", "ICMPv4 errors about the tunnel's packets.", &c.errorsReceived, nil)
@@ -61,12 +54,12 @@ func (s *supervisor) registry() *prometheus.Registry {
 		flag     directions
 		inKernel *trafficCounter
 	}{{"sent", sending, &c.sentInKernel}, {"received", receiving, &c.receivedInKernel}} {
-		labels := prometheus.Labels{"direction": way.name}
+		labels := map[string]string{"direction": way.name}
 		counter("kernel_packets_total", "IPv6 packets that the kernel data path moved.", &way.inKernel.packets, labels)
 		gauge("kernel_datapath", "1 while the kernel data path is in use.",
 			func() int { return oneIf(s.kernel != nil && directions(s.kernel.carries.Load())&way.flag != 0) }, labels)
 	}
-	return r
+	return all
 }
 
 func oneIf(condition bool) int {

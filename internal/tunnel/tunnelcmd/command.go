@@ -14,8 +14,12 @@ import (
 	"github.com/hopkit/hopkit/internal/tunnel"
 )
 
-// Command returns the command.
-func Command() *cobra.Command {
+// Command returns the command for a program that only stands in for tunnel6in4 in a lab.
+// It refuses --metrics.
+func Command() *cobra.Command { return CommandWithMetrics(nil) }
+
+// CommandWithMetrics returns the whole command.
+func CommandWithMetrics(exporter tunnel.Exporter) *cobra.Command {
 	var f flags
 	cmd := &cobra.Command{
 		Use:   "tunnel6in4 --remote IPV4|NAME [flags]",
@@ -37,6 +41,7 @@ Exit status: 0 after SIGINT or SIGTERM, 1 a system error, 2 bad usage.`,
 		RunE: func(cmd *cobra.Command, args []string) error { return run(cmd, &f, args) },
 	}
 	f.register(cmd.Flags())
+	f.Exporter = exporter
 	return cmd
 }
 

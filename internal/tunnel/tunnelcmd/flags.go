@@ -74,6 +74,9 @@ func (f *flags) check(args []string) error {
 	if f.Remote == "" {
 		return errors.New("--remote is missing; give the IPv4 address or the name of the far end")
 	}
+	if f.Metrics != "" && f.Exporter == nil {
+		return errors.New("this program only stands in for tunnel6in4, and has no --metrics; install tunnel6in4")
+	}
 	return nil
 }
 
