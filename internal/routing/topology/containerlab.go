@@ -16,7 +16,7 @@ import (
 var (
 	// clabBlock matches the key "topology" at the start of a line, and later an indented
 	// "nodes" or "links". clabFlow matches them in braces, as YAML's flow style and JSON have them.
-	clabBlock = regexp.MustCompile(`(?ms)^[ \t]*["']?topology["']?[ \t]*:[ \t]*(?:[#&][^\n]*)?$` +
+	clabBlock = regexp.MustCompile(`(?ms)^[ \t]*["']?topology["']?[ \t]*:[\t\pZ]*(?:[#&][^\n]*)?$` +
 		`.*?^[\t\pZ]+["']?(?:nodes|links)["']?[ \t]*:[\t\pZ]*(?:$|[#&*{\[])`)
 	clabFlow = regexp.MustCompile(`(?ms)(?:^[ \t]*|^[^#\n]*[{,]\s*)["']?topology["']?\s*:\s*\{.*?\bnodes["']?\s*:\s*[{*&]`)
 

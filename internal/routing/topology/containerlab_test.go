@@ -25,6 +25,9 @@ const abcLinks = "a-b 1/1, b-c 1/1"
 
 var containerlabCases = []formatCase{
 	{text: abc, want: abcLinks},
+	{text: strings.ReplaceAll(abc, " ", "\u00a0"), want: abcLinks},
+	{text: "```yaml\n" + abc + "```", want: "f:1: bad YAML at or below \"```yaml\""},
+	{text: abc + "# \x1b", want: "f:10: bad YAML"},
 	{text: "---\n# a lab\n" + abc + "...\n", want: abcLinks},
 	{
 		text: threeNodes + `  - type: veth

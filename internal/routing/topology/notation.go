@@ -304,7 +304,8 @@ func detectCountLine(rows []row) *notation {
 func detectSpacedCSV(rows []row) *notation {
 	for _, delimiter := range []string{",", ";", "|"} {
 		splitsInTwo := func(r row) bool {
-			return len(r.cells) == 2 && strings.Count(r.cells[0]+r.cells[1], delimiter) == 1
+			line := strings.Join(r.cells, " ")
+			return len(r.cells) == 2 && strings.Count(line, delimiter) == 1 && !strings.HasSuffix(line, delimiter)
 		}
 		if every(rows, splitsInTwo) && !isNumber(rows[0].cells[1]) {
 			return &notation{

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -37,10 +38,12 @@ func (r *yamlReader) failf(line int, format string, args ...any) {
 }
 
 var (
-	// yamlError matches the library's errors. They lack the line if it is the first, or is not known.
+	// yamlError matches the library's errors. They lack the line if it is the first, or has a control character.
 	yamlError     = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
 	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
 )
+
+func isStrayControl(c rune) bool { return unicode.IsControl(c) && !unicode.IsSpace(c) }
 
 // lineAt returns the number of the line that holds a byte.
 func lineAt(text string, offset int) int { return 1 + strings.Count(text[:offset], "\n") }
@@ -51,6 +54,7 @@ func (r *yamlReader) parse(text string) *yaml.Node {
 		r.err = fmt.Errorf("it is larger than the limit of %d MB for YAML", maxYAMLSize>>20)
 		return nil
 	}
+	text = strings.ReplaceAll(text, "\u00a0", " ") // text from a web page has no-break spaces
 	var document yaml.Node
 	if err := yaml.Unmarshal([]byte(text), &document); err != nil {
 		if match := unknownAnchor.FindStringSubmatch(err.Error()); match != nil {
@@ -59,9 +63,13 @@ func (r *yamlReader) parse(text string) *yaml.Node {
 			return nil
 		}
 		match := yamlError.FindStringSubmatch(err.Error())
-		line, _ := strconv.Atoi(match[1]) // without one, zero is wholeFile
-		r.failf(line, "bad YAML here or just below: %.100s; check the indentation, which must be spaces, "+
-			"and the brackets and quotes", match[2])
+		line, _ := strconv.Atoi(match[1])
+		if line == 0 {
+			line = lineAt(text, max(strings.IndexFunc(text, isStrayControl), 0))
+		}
+		lines := strings.SplitN(text, "\n", line+1)
+		r.failf(line, "bad YAML at or below %.30q: %.100s; check the indentation, which must be spaces, "+
+			"and the brackets and quotes", lines[min(line, len(lines))-1], match[2])
 		return nil
 	}
 	if len(document.Content) == 0 {
