@@ -149,7 +149,7 @@ func demoCommand() *cobra.Command {
 }
 
 func runDemo(cmd *cobra.Command) (int, error) {
-	session, err := newSession(cmd, "demo", strings.NewReader(demo.Topology), topology.Options{}, defaultRouting())
+	session, err := newSession(cmd, "demo", strings.NewReader(demo.Topology()), topology.Options{}, defaultRouting())
 	if err != nil {
 		return 0, err
 	}

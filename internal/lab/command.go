@@ -42,6 +42,9 @@ func (n *Node) Start(cmd *exec.Cmd, privilege Privilege) error {
 		"/etc/nsswitch.conf":   nameServiceSwitch(),
 		"/var/run/nscd/socket": "",
 	}
+	if passwd, needed := passwdForTcpdump(); needed {
+		files[passwdPath] = passwd
+	}
 	maps.Copy(files, n.Files)
 	return n.Do(func() error {
 		if err := becomeHost(n.Name); err != nil {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/live"
 	"github.com/hopkit/hopkit/internal/packet/dissect"
 	"github.com/hopkit/hopkit/internal/packet/replay"
@@ -21,15 +22,22 @@ import (
 	"github.com/hopkit/hopkit/layers"
 )
 
-// Topology is the file of the network that [Run] expects.
-const Topology = `host alice west only=ipv6
+// Topology returns the file of the network that [Run] expects. It has a tunnel only if
+// this user can make one.
+func Topology() string {
+	if lab.CheckTUN() != nil {
+		return links
+	}
+	return links + "tunnel west east\n"
+}
+
+const links = `host alice west only=ipv6
 host bob east only=ipv6
 west core1 1 only=ipv4
 core1 core2 1 only=ipv4
 core2 east 1 only=ipv4
 core1 spare 2 only=ipv4
 spare core2 2 only=ipv4
-tunnel west east
 `
 
 const picture = `
@@ -37,6 +45,12 @@ const picture = `
                :          \\      //          :                  ==== IPv4 only
                :           spare              :                  .... tunnel
                :..............................:
+`
+
+const pictureWithoutTunnel = `
+  alice ---- west ==== core1 ==== core2 ==== east ---- bob       ---- IPv6 only
+                          \\      //                             ==== IPv4 only
+                           spare
 `
 
 type tour struct {
@@ -52,8 +66,10 @@ type tour struct {
 // A step is a numbered paragraph of the tour: a caption, and then what show prints.
 type step struct {
 	caption string
-	show    func(context.Context) error
+	show    action
 }
+
+type action func(context.Context) error
 
 // Run gives the tour on a network of [Topology] whose routing has converged.
 func Run(ctx context.Context, network *live.Network, out io.Writer, warn func(string)) error {
@@ -63,24 +79,36 @@ func Run(ctx context.Context, network *live.Network, out io.Writer, warn func(st
 		out:      out,
 		warn:     warn,
 	}
+	cut := step{"The link between core1 and core2 is cut. (hoplab cut core1 core2)", t.cutCoreLink}
+	end := step{"That is all, and nothing is left behind. For a network of your own: hoplab run TOPOLOGY", nil}
 	untilCut := []step{
 		{"Two IPv6 islands are joined by a tunnel over IPv4-only routers. " +
-			"Each box is a namespace, routed by link state.", t.drawPicture},
-		{"The logical path: to IPv6 the tunnel is one hop. (gotraceroute -6 bob, on alice)", t.traceIPv6AndCapture},
+			"Each box is a namespace, routed by link state.", t.draw(picture)},
+		{"The logical path: to IPv6 the tunnel is one hop. (gotraceroute -6 bob, on alice)", t.capturing(t.traceIPv6)},
 		{"The physical path: the IPv4 routers that the tunnel really crosses. " +
 			"(gotraceroute -4 east, on west)", t.traceIPv4},
 		{"One of alice's probes, caught between core1 and core2: IPv6 inside IPv4. (pcapdv)", t.decodeProbe},
-		{"The link between core1 and core2 is cut. (hoplab cut core1 core2)", t.cutCoreLink},
+		cut,
 	}
+	aboutTunnel := step{"IPv6 never noticed: its path is the same.", t.traceIPv6}
+
+	if network.Link(network.Router("west"), network.Router("east")) == nil {
+		untilCut = []step{
+			{"Two IPv6 islands, and IPv4-only routers between them. This tour lacks the tunnel that would join them. " +
+				"Each box is a namespace, routed by link state.", t.draw(pictureWithoutTunnel)},
+			{"The path across the IPv4 routers. (gotraceroute -4 east, on west)", t.capturing(t.traceIPv4)},
+			{"One of west's probes, caught between core1 and core2. (pcapdv)", t.decodeProbe},
+			cut,
+		}
+		aboutTunnel = step{fmt.Sprintf("Left out: the tunnel, the IPv6 trace through it, and a packet with IPv6 inside IPv4. "+
+			"Those need %s (%v); to see them, run sudo hoplab demo.", lab.TUNPath, lab.CheckTUN()), nil}
+	}
+
 	if err := t.play(ctx, 1, untilCut); err != nil {
 		return err
 	}
-	afterCut := []step{
-		{fmt.Sprintf("Routing healed in %v: IPv4 now goes through spare.", t.healTime), t.traceIPv4},
-		{"IPv6 never noticed: its path is the same.", t.traceIPv6},
-		{"That is all, and nothing is left behind. For a network of your own: hoplab run TOPOLOGY", nil},
-	}
-	return t.play(ctx, 1+len(untilCut), afterCut)
+	healed := step{fmt.Sprintf("Routing healed in %v: IPv4 now goes through spare.", t.healTime), t.traceIPv4}
+	return t.play(ctx, 1+len(untilCut), []step{healed, aboutTunnel, end})
 }
 
 func (t *tour) play(ctx context.Context, firstNumber int, steps []step) error {
@@ -102,26 +130,31 @@ func (t *tour) play(ctx context.Context, firstNumber int, steps []step) error {
 	return nil
 }
 
-func (t *tour) drawPicture(context.Context) error {
-	_, err := io.WriteString(t.out, picture)
-	return err
+func (t *tour) draw(picture string) action {
+	return func(context.Context) error {
+		_, err := io.WriteString(t.out, picture)
+		return err
+	}
 }
 
 func (t *tour) traceIPv4(ctx context.Context) error { return t.trace(ctx, "west", "east", inet.IPv4) }
 
 func (t *tour) traceIPv6(ctx context.Context) error { return t.trace(ctx, "alice", "bob", inet.IPv6) }
 
-func (t *tour) traceIPv6AndCapture(ctx context.Context) error {
-	recording, err := t.network.Record(&t.captured, t.coreLink)
-	if err != nil {
-		return err
+// capturing returns an action that also captures the packets on the core link.
+func (t *tour) capturing(do action) action {
+	return func(ctx context.Context) error {
+		recording, err := t.network.Record(&t.captured, t.coreLink)
+		if err != nil {
+			return err
+		}
+		errAction := do(ctx)
+		warnings, errCapture := recording.Stop()
+		for _, warning := range warnings {
+			t.warn(warning)
+		}
+		return cmp.Or(errAction, errCapture)
 	}
-	errTrace := t.traceIPv6(ctx)
-	warnings, errCapture := recording.Stop()
-	for _, warning := range warnings {
-		t.warn(warning)
-	}
-	return cmp.Or(errTrace, errCapture)
 }
 
 func (t *tour) cutCoreLink(ctx context.Context) error {
