@@ -118,10 +118,7 @@ func Notes(network *topology.Topology) []string {
 	if slices.ContainsFunc(network.Links, func(l *topology.Link) bool { return l.Rate != 0 }) {
 		notes = append(notes, "the simulated links have no rate limit; hoplab run applies rate=")
 	}
-	if note := network.FirewallNote(); note != "" {
-		notes = append(notes, note)
-	}
-	return notes
+	return append(notes, network.FirewallNotes()...)
 }
 
 // countPairs returns the number of links that a network would have if each LAN were a full mesh.

@@ -3,6 +3,7 @@ package topology
 // This file computes tables from the shortest paths inside an AS.
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -132,7 +133,12 @@ func (in *interior) table(router *Router) *layers.Table {
 			Via:         paths.Via(node),
 		})
 	}
+	var rivals []layers.Route // the routes to one prefix
 	for _, prefix := range in.prefixesKnownTo(router) {
+		if len(rivals) > 0 && rivals[0].Destination != prefix.Destination {
+			routes = append(routes, chooseRoute(rivals))
+			rivals = rivals[:0]
+		}
 		route := layers.Route{Destination: prefix.Destination, Cost: layers.Distance(prefix.Cost), ASPath: prefix.ASPath}
 		switch {
 		case prefix.node == self && prefix.Via != "":
@@ -145,7 +151,10 @@ func (in *interior) table(router *Router) *layers.Table {
 			route.Cost += paths.Distance[prefix.node]
 			route.Via = paths.Via(prefix.node)
 		}
-		routes = appendOrMerge(routes, &route)
+		rivals = append(rivals, route)
+	}
+	if len(rivals) > 0 {
+		routes = append(routes, chooseRoute(rivals))
 	}
 	return layers.NewTable(routes)
 }
@@ -164,15 +173,28 @@ func (in *interior) prefixesKnownTo(router *Router) []announcedPrefix {
 	return prefixes
 }
 
-// appendOrMerge adds a route to a sorted list. If the last route has the same destination, the
-// better of the two stays, or both next hops if they are equal.
-func appendOrMerge(routes []layers.Route, route *layers.Route) []layers.Route {
-	last := len(routes) - 1
-	if last < 0 || routes[last].Destination != route.Destination {
-		return append(routes, *route)
+// chooseRoute returns the best of the routes to a prefix, with the next hops of all that are as
+// good. It gives what [layers.Route.Consider] would, but that takes quadratic time over the
+// thousands of equal routes to the prefix of a large LAN.
+func chooseRoute(rivals []layers.Route) layers.Route {
+	if len(rivals) == 1 {
+		return rivals[0]
 	}
-	routes[last].Consider(route)
-	return routes
+	compare := func(a, b layers.Route) int { return cmp.Or(len(a.ASPath)-len(b.ASPath), cmp.Compare(a.Cost, b.Cost)) }
+	best := slices.MinFunc(rivals, compare)
+	var nextHops []string
+	for _, rival := range rivals {
+		if compare(rival, best) != 0 {
+			continue
+		}
+		if len(rival.Via) == 0 {
+			return rival // of equal routes, one that needs no next hop wins
+		}
+		nextHops = append(nextHops, rival.Via...)
+	}
+	slices.Sort(nextHops)
+	best.Via = slices.Compact(nextHops)
+	return best
 }
 
 // HostTable returns the table of a host on a LAN. The host sends straight to the LAN's other

@@ -2,7 +2,10 @@ package topology
 
 // This file has what users of a topology ask about LANs.
 
-import "iter"
+import (
+	"iter"
+	"slices"
+)
 
 // LAN returns the LAN to which the link attaches a member, or nil if it joins two routers.
 func (l *Link) LAN() *Router {
@@ -10,6 +13,11 @@ func (l *Link) LAN() *Router {
 		return l.Ends[1]
 	}
 	return nil
+}
+
+// HasLANs reports whether some node is a LAN.
+func (t *Topology) HasLANs() bool {
+	return slices.ContainsFunc(t.Routers, func(r *Router) bool { return r.LAN })
 }
 
 // IsLANHost reports whether the node is a host on a LAN.

@@ -114,19 +114,18 @@ func ParseDrops(settings []string) ([]Drop, error) {
 	return drops, nil
 }
 
-// FirewallNote says that tables do not show what "nat" and "drop" lines do, and names a router
-// that has one. It is empty if there is none.
-func (t *Topology) FirewallNote() string {
-	const remedy = ", which the routing tables do not show; hoplab run applies it"
-	for _, router := range t.Routers {
-		if len(router.Drops) > 0 {
-			return router.Name + ` has a "drop" rule` + remedy
-		}
+// FirewallNotes returns a sentence if the network has "drop" lines, and one if it has "nat" lines.
+// They are for whoever follows a packet through the tables, which show neither.
+func (t *Topology) FirewallNotes() []string {
+	const unmodelled = ", which routing tables do not show; hoplab run applies it"
+	var notes []string
+	if i := slices.IndexFunc(t.Routers, func(r *Router) bool { return len(r.Drops) > 0 }); i >= 0 {
+		notes = append(notes, t.Routers[i].Name+` has a "drop" rule`+unmodelled)
 	}
 	for _, link := range t.Links {
 		if end := slices.Index(link.NAT[:], true); end >= 0 {
-			return link.Ends[end].Name + " does NAT" + remedy
+			return append(notes, link.Ends[end].Name+" does NAT"+unmodelled)
 		}
 	}
-	return ""
+	return notes
 }
