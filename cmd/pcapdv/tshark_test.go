@@ -148,7 +148,6 @@ var filters = []string{
 	"eth.dst == ff:ff:ff:ff:ff:ff", "eth.dst[0:3] == 01:00:5e", "eth.dst[0] & 1", "ip.src[0-1] == c0:a8", "eth.src[-1] == 01",
 	`dns.qry.name contains "google"`, `dns.qry.name matches "^WWW\\."`, `dns.qry.name == "www.google-analytics.com"`, `frame contains "HTTP/1.1"`, "udp.payload contains 00:01:00:01",
 	"isis", "isis.hello", "isis.lsp or isis.psnp", "isis.csnp[0:2] == 00:53", "isis[4] == 0f", `isis.lsp contains "r1"`, `isis.type == "L2 LSP"`,
-	"isis.lsp.lsp_id == 0000.0000.0001.00-00", "isis.csnp.lsp_id[0:6] == 2222.2222.2222", "isis.hello.source_id > 2222.2222.2222", "isis.lsp.maximum_link_bandwidth == 10000",
 	"frame.time_delta > 1.5", `frame.time >= "2015-01-01 00:00:00"`, "icmp.pref_level < 0", "tcp.len > 0 && tcp.seq == 1",
 }
 

@@ -53,6 +53,10 @@ type droppedLayer struct {
 	data     []byte
 }
 
+// Dropped returns the protocol of a header that was too short or too broken to become a layer.
+// If there was none, it returns the zero Protocol.
+func (f *Frame) Dropped() Protocol { return f.dropped.protocol }
+
 // Snapped reports whether the capture kept only the start of the packet, because of its
 // snap length (tcpdump's -s).
 func (f *Frame) Snapped() bool { return len(f.Data) < f.Length }
