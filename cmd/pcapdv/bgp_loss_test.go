@@ -51,10 +51,9 @@ func TestSamplesOfBGPThatIsSkipped(t *testing.T) {
 	t.Parallel()
 	samples := testenv.Samples(t)
 	for file, want := range map[string]string{
-		"captures/tcpdump/bgp-evpn.pcap":               "EVPN",
-		"captures/tcpdump/bgp-lu-multiple-labels.pcap": "skipped 2 routes in frames 18 to 35: IPv4 labelled unicast",
-		"captures/tcpdump/bgp-addpath.pcap":            "skipped 1 update",
-		"inputs/bgp-lost-segment.pcap":                 "lacks 1448 bytes in 1 gap",
+		"captures/tcpdump/bgp-evpn.pcap":    "EVPN",
+		"captures/tcpdump/bgp-addpath.pcap": "skipped 1 update",
+		"inputs/bgp-lost-segment.pcap":      "lacks 1448 bytes in 1 gap",
 	} {
 		if _, warnings := bgpTables(t, filepath.Join(samples, file)); !strings.Contains(warnings, want) {
 			t.Errorf("%s: the warnings lack %q:\n%s", file, want, warnings)

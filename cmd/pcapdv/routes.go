@@ -11,9 +11,11 @@ import (
 func routesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "routes FILE",
-		Short: "Show every router's table, from a capture or a topology",
+		Short: "Show every router's table, from a capture, an MRT file or a topology",
 		Example: `  pcapdv routes ospf.pcap                            all tables, at the end
   pcapdv routes ospf.pcap --at 30s --router 10.0.0.1  one, at some moment
+  pcapdv routes bgp.pcap --peer 192.0.2.1            BGP routes from and to a peer
+  pcapdv routes rib.mrt.bz2 --router 192.0.2.1       one peer's, from an MRT dump
   pcapdv routes net.txt --router u --to z            follow a packet
   pcapdv routes net.txt --router u --steps           Dijkstra's working`,
 		Args: oneFile,
@@ -21,6 +23,7 @@ func routesCommand() *cobra.Command {
 	var routes routecmd.Routes
 	flags := cmd.Flags()
 	flags.StringVar(&routes.Router, "router", "", "show only the router `R`")
+	flags.StringVar(&routes.Peer, "peer", "", "show only the BGP routes that the speaker `P` sent or was sent")
 	flags.StringVar(&routes.To, "to", "", "follow a packet to a router or an `ADDRESS`")
 	flags.BoolVar(&routes.JSON, "json", false, "print a line of JSON for each route, or each packet")
 	flags.BoolVar(&routes.DOT, "dot", false, "draw the network for Graphviz")
@@ -32,6 +35,9 @@ func routesCommand() *cobra.Command {
 		stepsWithOthers := routes.Steps && (routes.JSON || routes.DOT || routes.To != "")
 		if twoFormats || stepsWithOthers {
 			return errors.New("give only one of --json, --dot and --steps, and --steps without --to")
+		}
+		if routes.Peer != "" && (routes.DOT || routes.Steps || routes.To != "") {
+			return errors.New("--peer chooses among the routes that are listed, so it cannot go with --to, --dot or --steps")
 		}
 		applyFlags()
 		return routes.Run(cmd.OutOrStdout(), args[0])

@@ -104,7 +104,7 @@ func TestARouterIDThatIsABGPAddress(t *testing.T) {
 	c.announce(1, "198.51.100.0/24")
 	path := c.path()
 	wantOutput(t, "routes --router 10.0.0.1", path,
-		`^router 10.0.0.1\n.*\n  10.0.0.2 .*\n  192.0.2.0/24 +6 +10.0.0.2 +external-1\n\nrouter 10.0.0.1, as it advertises in BGP\n.*\n  192.0.2.0/24 .*\n  198.51.100.0/24 `)
+		`^router 10.0.0.1\n.*\n  10.0.0.2 .*\n  192.0.2.0/24 +6 +10.0.0.2 +external-1\n\nrouter 10.0.0.1, as it advertises in BGP to 10.0.0.2\n.*\n  192.0.2.0/24 .*\n  198.51.100.0/24 `)
 	wantOutput(t, "routes --json", path, `"198.51.100.0/24".*"advertised_in":"BGP"`, `"192.0.2.0/24","cost":6,"via":\["10.0.0.2"\],"type":"external-1"\}`)
 	wantOutput(t, "routes --router 10.0.0.1 --to 192.0.2.1", path, "^delivered at 10.0.0.2")
 	wantOutput(t, "routes --router 10.0.0.2 --to 198.51.100.1", path, "^unknown: OSPF gives 10.0.0.2 no route, but it may have one from BGP")
@@ -155,12 +155,11 @@ func TestWhatIsNotReadIsCountedAndNamed(t *testing.T) {
 func TestPublicCapturesOfWhatIsNotRead(t *testing.T) {
 	t.Parallel()
 	for name, want := range map[string]string{
-		"EIGRP_adjacency.pcap":        "EIGRP: skipped 53 packets",
-		"ISIS_level1_adjacency.pcap":  "IS-IS: skipped 22 packets",
-		"ISIS_p2p_adjacency.pcap":     "IS-IS: skipped 26 packets",
-		"ospf-gmpls.pcap":             "OSPF: skipped 3 LSAs",
-		"bgp-evpn.pcap":               "EVPN",
-		"bgp-lu-multiple-labels.pcap": "BGP: skipped 2 routes",
+		"EIGRP_adjacency.pcap":       "EIGRP: skipped 53 packets",
+		"ISIS_level1_adjacency.pcap": "IS-IS: skipped 22 packets",
+		"ISIS_p2p_adjacency.pcap":    "IS-IS: skipped 26 packets",
+		"ospf-gmpls.pcap":            "OSPF: skipped 3 LSAs",
+		"bgp-evpn.pcap":              "EVPN",
 	} {
 		for _, command := range []string{"routes", "check"} {
 			wantOutput(t, command, filepath.Join(testenv.Samples(t), "captures/tcpdump", name), want, "!no routing message", "!no routes")

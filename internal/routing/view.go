@@ -43,6 +43,9 @@ type View struct {
 	// It drops a packet that matches an aggregate and nothing longer (RFC 2328, 11.1).
 	Discard *layers.Table
 
+	// Sent has, for a BGP speaker, the routes that it has announced to each peer, with all their
+	// attributes. Table then serves only to follow packets.
+	Sent []AdjRIB
 	// Received, if set, returns the routes that were advertised to the router. Each route's next
 	// hop is the neighbour that advertised the route.
 	Received func() *layers.Table

@@ -23,15 +23,30 @@ func TablesJSON(w *bufio.Writer, snapshot *routing.Snapshot, routers []string) e
 	for _, router := range routers {
 		lineStart := escape.AppendJSON([]byte(`{"router":`), []byte(router))
 		for _, view := range routing.Tables(snapshot.ViewsOf(router)) {
-			routes := view.Table.Routes()
-			for i := range routes {
-				line := append(w.AvailableBuffer(), lineStart...)
-				line = appendRouteKeys(line, view, &routes[i])
-				line = append(line, "}\n"...)
-				if _, err := w.Write(line); err != nil {
-					return err
-				}
+			if err := writeViewJSON(w, lineStart, view); err != nil {
+				return err
 			}
+		}
+	}
+	return nil
+}
+
+func writeViewJSON(w *bufio.Writer, lineStart []byte, view *routing.View) error {
+	for _, rib := range view.Sent {
+		if err := writeAdjRIBJSON(w, lineStart, rib); err != nil {
+			return err
+		}
+	}
+	if len(view.Sent) > 0 {
+		return nil
+	}
+	routes := view.Table.Routes()
+	for i := range routes {
+		line := append(w.AvailableBuffer(), lineStart...)
+		line = appendRouteKeys(line, view, &routes[i])
+		line = append(line, "}\n"...)
+		if _, err := w.Write(line); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -41,17 +56,7 @@ func TablesJSON(w *bufio.Writer, snapshot *routing.Snapshot, routers []string) e
 func appendRouteKeys(line []byte, view *routing.View, route *layers.Route) []byte {
 	line = append(line, `,"destination":`...)
 	line = escape.AppendJSON(line, []byte(route.String()))
-	line = append(line, `,"cost":`...)
-	line = strconv.AppendUint(line, uint64(route.Cost), 10)
-	line = append(line, `,"via":[`...)
-	for i, nextHop := range route.Via {
-		if i > 0 {
-			line = append(line, ',')
-		}
-		line = escape.AppendJSON(line, []byte(nextHop))
-	}
-	line = append(line, ']')
-
+	line = appendCostAndVia(line, route)
 	line = appendASPathKeys(line, route)
 	if route.Kind != layers.RouteIntraArea {
 		line = append(line, `,"type":`...)
@@ -72,6 +77,19 @@ func appendRouteKeys(line []byte, view *routing.View, route *layers.Route) []byt
 	return line
 }
 
+func appendCostAndVia(line []byte, route *layers.Route) []byte {
+	line = append(line, `,"cost":`...)
+	line = strconv.AppendUint(line, uint64(route.Cost), 10)
+	line = append(line, `,"via":[`...)
+	for i, nextHop := range route.Via {
+		if i > 0 {
+			line = append(line, ',')
+		}
+		line = escape.AppendJSON(line, []byte(nextHop))
+	}
+	return append(line, ']')
+}
+
 // segmentTypeNames are the values of "type" in "as_path_segments".
 var segmentTypeNames = map[uint8]string{
 	layers.ASSet:            "set",
@@ -85,7 +103,7 @@ var segmentTypeNames = map[uint8]string{
 func appendASPathKeys(line []byte, route *layers.Route) []byte {
 	if len(route.ASPath) > 0 {
 		line = append(line, `,"as_path":[`...)
-		line = appendASNumbers(line, route.ASPath, ',')
+		line = appendNumbers(line, route.ASPath, ',')
 		line = append(line, ']')
 	}
 	if route.ASSegments == nil {
@@ -97,13 +115,13 @@ func appendASPathKeys(line []byte, route *layers.Route) []byte {
 			line = append(line, ',')
 		}
 		line = fmt.Appendf(line, `{"type":%q,"asns":[`, segmentTypeNames[segment.Type])
-		line = appendASNumbers(line, segment.ASes, ',')
+		line = appendNumbers(line, segment.ASes, ',')
 		line = append(line, "]}"...)
 	}
 	return append(line, ']')
 }
 
-func appendASNumbers(line []byte, numbers []uint32, separator byte) []byte {
+func appendNumbers(line []byte, numbers []uint32, separator byte) []byte {
 	for i, number := range numbers {
 		if i > 0 {
 			line = append(line, separator)

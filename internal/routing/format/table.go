@@ -21,6 +21,16 @@ func Tables(w *bufio.Writer, snapshot *routing.Snapshot, routers []string) error
 			views = []*routing.View{{Missing: "the capture does not show its table"}}
 		}
 		for _, view := range views {
+			for _, rib := range view.Sent {
+				if _, err := w.WriteString(separator); err != nil {
+					return err
+				}
+				printAdjRIB(w, rib)
+				separator = "\n"
+			}
+			if len(view.Sent) > 0 {
+				continue
+			}
 			heading := escape.Terminal(tableHeading(router, snapshot.AS[router], view))
 			if _, err := fmt.Fprintln(w, separator+heading); err != nil {
 				return err
@@ -99,19 +109,21 @@ var routeKindNames = map[layers.RouteKind]string{
 // Remark returns a route's AS path or its OSPF path type, or "" for an ordinary route.
 func Remark(route *layers.Route) string {
 	switch {
-	case route.ASSegments != nil:
-		segments := make([]string, len(route.ASSegments))
-		for i, segment := range route.ASSegments {
-			segments[i] = segment.String()
-		}
-		return "AS path " + strings.Join(segments, " ")
 	case len(route.ASPath) > 0:
-		return string(appendASNumbers([]byte("AS path "), route.ASPath, ' '))
+		return "AS path " + asPathText(route.ASPath, route.ASSegments)
 	case route.Kind == layers.RouteExternal2:
 		return fmt.Sprint(routeKindNames[route.Kind], ", metric ", route.ExternalCost)
 	default:
 		return routeKindNames[route.Kind]
 	}
+}
+
+// asPathText writes a path that is given as in [layers.Route].
+func asPathText(ases []uint32, segments []layers.ASSegment) string {
+	if segments != nil {
+		return spaced(segments)
+	}
+	return string(appendNumbers(nil, ases, ' '))
 }
 
 // TableSizes shows what a division into ASes saves. It compares the sizes of a network's

@@ -3,7 +3,6 @@ package format
 import (
 	"bufio"
 	"fmt"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/hopkit/hopkit/internal/text/escape"
@@ -26,31 +25,47 @@ func printRows(w *bufio.Writer, prefix string, rows [][]string) {
 // would. It calls cellsOf twice for each row: first to measure the columns, and then to write
 // the row.
 func printColumns(w *bufio.Writer, prefix string, rows int, cellsOf func(row int) []string) {
-	const gap = 2
 	var widths []int
 	for row := range rows {
 		for column, cell := range cellsOf(row) {
 			if column == len(widths) {
 				widths = append(widths, 0)
 			}
-			widths[column] = max(widths[column], utf8.RuneCountInString(escape.Terminal(cell)))
+			widths[column] = max(widths[column], cellWidth(cell))
 		}
 	}
 	for row := range rows {
-		w.WriteString(prefix)
-		// Padding is written only when more text follows, so that no line ends in spaces.
-		padding := 0
-		for column, cell := range cellsOf(row) {
-			text := escape.Terminal(cell)
-			if text != "" {
-				w.WriteString(strings.Repeat(" ", padding))
-				w.WriteString(text)
-				padding = 0
-			}
-			padding += widths[column] - utf8.RuneCountInString(text) + gap
+		if printRow(w, prefix, widths, cellsOf(row)) != nil {
+			return
 		}
-		w.WriteByte('\n')
 	}
+}
+
+// cellWidth returns how many characters a cell takes once it is escaped.
+func cellWidth(cell string) int {
+	var buffer [64]byte
+	return utf8.RuneCount(escape.AppendTerminal(buffer[:0], []byte(cell)))
+}
+
+// printRow writes one row of columns that have the given widths.
+func printRow(w *bufio.Writer, prefix string, widths []int, cells []string) error {
+	const gap = 2
+	line := append(w.AvailableBuffer(), prefix...)
+	// Padding is written only when more text follows, so that no line ends in spaces.
+	padding := 0
+	for column, cell := range cells {
+		if cell != "" {
+			for range padding {
+				line = append(line, ' ')
+			}
+			start := len(line)
+			line = escape.AppendTerminal(line, []byte(cell))
+			padding = -utf8.RuneCount(line[start:])
+		}
+		padding += widths[column] + gap
+	}
+	_, err := w.Write(append(line, '\n'))
+	return err
 }
 
 // joinRemarks joins two remarks, either of which may be empty.

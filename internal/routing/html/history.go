@@ -47,7 +47,9 @@ type History struct {
 	advertisers map[string]string
 
 	routes    map[routeKey]layers.Route // each router's latest route to each destination
-	linkCosts map[edge]int64            // the latest cost of every link seen so far, or gone
+	bgpRows   map[routeKey]bgpRow
+	omitsBGP  bool           // there are more than maxBGPDestinations
+	linkCosts map[edge]int64 // the latest cost of every link seen so far, or gone
 	watcher   routing.Watcher
 	looping   map[int]bool // whether each destination, by number, has a loop
 
@@ -85,6 +87,7 @@ func NewHistory() *History {
 		asOf:          map[string]uint32{},
 		advertisers:   map[string]string{},
 		routes:        map[routeKey]layers.Route{},
+		bgpRows:       map[routeKey]bgpRow{},
 		linkCosts:     map[edge]int64{},
 		looping:       map[int]bool{},
 		pendingRoutes: map[routeKey]routerRoute{},
@@ -100,6 +103,19 @@ func (h *History) Empty() bool { return len(h.nodes) == 0 }
 // SetRoute records a change to the table that a router forwards by. The cost
 // [layers.Unreachable] withdraws a route.
 func (h *History) SetRoute(router string, route layers.Route) {
+	if !h.hasRoom() {
+		return
+	}
+	key := routeKey{destination: h.destinations.number(route.Destination), router: h.nodes.number(router)}
+	previous, had := h.routes[key]
+	if !had || !routing.Same(&previous, &route) {
+		h.routes[key] = route
+		h.pendingRoutes[key] = routerRoute{router: router, route: route}
+	}
+}
+
+// hasRoom reports whether the history is within its limits. If it is not, Err says so from then on.
+func (h *History) hasRoom() bool {
 	switch {
 	case len(h.nodes) > MaxRouters:
 		h.err = ErrTooManyRouters
@@ -107,17 +123,11 @@ func (h *History) SetRoute(router string, route layers.Route) {
 		h.err = errTooManyDestinations
 	case len(h.data.Changes.Cost)+len(h.pendingRoutes) > maxChanges:
 		h.err = errTooManyChanges
-	default:
-		key := routeKey{destination: h.destinations.number(route.Destination), router: h.nodes.number(router)}
-		previous, had := h.routes[key]
-		if !had || !routing.Same(&previous, &route) {
-			h.routes[key] = route
-			h.pendingRoutes[key] = routerRoute{router: router, route: route}
-		}
 	}
+	return h.err == nil
 }
 
-// SetAdvertisedRoute records a change to what a router advertises in RIP or BGP.
+// SetAdvertisedRoute records a change to what a router advertises in RIP.
 func (h *History) SetAdvertisedRoute(router, protocol string, route layers.Route) {
 	h.SetRoute(h.advertiserNode(router, protocol), route)
 }
@@ -173,7 +183,9 @@ func (h *History) EndStep(at time.Duration, frame int, snapshot *routing.Snapsho
 func (h *History) addRouteChange(key routeKey, change routerRoute) {
 	route := change.route
 	detail := routeDetail{Via: []int{}, Remark: format.Remark(&route)}
-	if h.advertisers[change.router] != "" {
+	if row, isBGP := h.bgpRows[key]; isBGP {
+		route.Cost, detail.Remark = row.summary()
+	} else if h.advertisers[change.router] != "" {
 		// An advertised route need not be how packets go, so it gets no arrow.
 		detail.Remark = strings.TrimSpace("advertised " + strings.Join(route.Via, " ") + " " + detail.Remark)
 	} else {

@@ -14,7 +14,7 @@ import (
 // BGP (RFC 4271) shows what each speaker announces to each peer. It does not show the
 // policy by which a speaker chooses among routes, so a capture gives no forwarding table.
 // For each direction of each session, the tracker keeps the routes that were announced and
-// not withdrawn: the sender's Adj-RIB-Out. Only IPv4 and IPv6 unicast are kept.
+// not withdrawn: the sender's Adj-RIB-Out. Routes of unicast, labelled unicast and VPNs are kept.
 //
 // The gateways of a simulation are the exception. They give their names in their OPEN
 // messages, and their policy is known, so they do get forwarding tables.
@@ -25,7 +25,8 @@ import (
 // which they were sent, and marks the routes that a gap could have changed.
 //
 // This file follows sessions. bgp_stream.go follows their TCP streams, bgp_update.go and
-// bgp_path.go read updates, and bgp_table.go and bgp_view.go give the results.
+// bgp_path.go read updates, bgp_rib.go and bgp_attributes.go store routes, and bgp_table.go and
+// bgp_view.go give the results. bgp_restart.go has graceful restart, and bgp_mrt.go MRT files.
 // bgp_peering.go, bgp_failure.go and bgp_notification.go say why a session is not up.
 
 // maxEndedSessions is how many ended sessions are remembered, so that their last TCP
@@ -43,6 +44,16 @@ type bgpTracker struct {
 
 	peerings     map[[2]netip.Addr]*peering // followed only under Watch
 	peeringOrder []*peering
+
+	mrt   *mrtState // nil unless the input is an MRT file
+	stale map[addressPair]*staleRoutes
+
+	// The fields in this group let routes share what they have in common.
+	scopes            []routeScope
+	scopeNumbers      map[routeScope]uint32
+	latestEntries     map[packedAttributes]*ribEntry
+	latestEntriesSize int
+	packBuffer        []byte
 
 	changed   map[string]bool // the speakers whose routes have changed since they were published
 	published publishedTables
@@ -77,30 +88,32 @@ type halfSession struct {
 	lastHeard  time.Duration
 	sawMessage bool
 
+	recorded bool       // it is from an MRT file
+	dump     *tableDump // the latest that had routes of it, or nil
+
 	// The fields in this group come from the speaker's OPEN message.
 	sawOpen       bool
 	as            uint32
 	holdTime      time.Duration
 	simulated     bool
-	otherFamilies []layers.BGPFamily // the address families offered besides unicast
+	otherFamilies []layers.BGPFamily // the address families offered whose routes are not kept
+	restart       restartOffer
 
 	// The fields in this group describe the speaker's UPDATE messages.
 	hadUnreadable  bool // an update could not be read
 	hadOtherFamily bool // an update held routes of a family that is skipped
 	formatGuessed  bool // an update was read without knowing what the OPEN messages agreed
+	sawEndOfRIB    bool // the speaker has said of some family that it has sent all its routes
+	everAnnounced  int  // how many routes it has announced, with repeats
 	asWidth        int  // bytes per AS number; 0 until an OPEN or an update has shown it
 
-	routes map[nlri]*pathAttributes // the Adj-RIB-Out; nil until the first update
+	routes rib // the Adj-RIB-Out; nil until the first update
 	// withdrawnAt has the stream offsets of withdrawals, while an announcement that was
 	// sent before them may still be captured.
 	withdrawnAt map[nlri]int64
 	// routesBeforeTimeout are kept when a session times out, in case the silence turns out
 	// to be a gap in the capture. See undoTimeout.
-	routesBeforeTimeout map[nlri]*pathAttributes
-
-	// lastNextHop is the latest next hop. lastVia is its text form, which routes share.
-	lastNextHop netip.Addr
-	lastVia     []string
+	routesBeforeTimeout rib
 }
 
 func (h *halfSession) peer() string { return h.reverse.speaker }
@@ -120,12 +133,15 @@ func (h *halfSession) agreedHoldTime() time.Duration { return min(h.holdTime, h.
 
 func newBGPTracker(base trackerBase) *bgpTracker {
 	return &bgpTracker{
-		trackerBase: base,
-		halves:      map[tcpEnds]*halfSession{},
-		peerings:    map[[2]netip.Addr]*peering{},
-		changed:     map[string]bool{},
-		published:   publishedTables{},
-		gateways:    map[string]bool{},
+		trackerBase:   base,
+		halves:        map[tcpEnds]*halfSession{},
+		peerings:      map[[2]netip.Addr]*peering{},
+		stale:         map[addressPair]*staleRoutes{},
+		scopeNumbers:  map[routeScope]uint32{},
+		latestEntries: map[packedAttributes]*ribEntry{},
+		changed:       map[string]bool{},
+		published:     publishedTables{},
+		gateways:      map[string]bool{},
 	}
 }
 
@@ -195,8 +211,12 @@ func (t *bgpTracker) receive(layer *dissect.Layer, m *layers.BGP, whole bool) {
 			t.skip(skipKind{"BGP", "update", "the session had already ended"}, 1)
 		}
 	case layers.BGPNotification:
-		t.endSession(h, sessionClosed)
-	case layers.BGPOpen, layers.BGPKeepalive, layers.BGPRouteRefresh:
+		t.endByNotification(h, m)
+	case layers.BGPKeepalive:
+		if h.state == sessionLive {
+			t.resumeAfterRestart(h)
+		}
+	case layers.BGPOpen, layers.BGPRouteRefresh:
 		// These messages carry no routes.
 	default:
 		t.skip(skipKind{"BGP", "message", fmt.Sprintf("type %d is not known", m.Type)}, 1)
@@ -216,7 +236,8 @@ func (t *bgpTracker) takeOpen(h *halfSession, m *layers.BGP) {
 	h.sawOpen = true
 	h.as = m.SpeakerAS()
 	h.holdTime = time.Duration(m.HoldTime) * time.Second
-	h.otherFamilies = slices.DeleteFunc(familiesOffered(m), isUnicast)
+	h.otherFamilies = slices.DeleteFunc(familiesOffered(m), isKept)
+	h.restart = restartOfferOf(m)
 	if host, domain := m.Hostname(); domain == routing.SimDomain && host != "" {
 		h.speaker = host
 		h.simulated = true
@@ -230,7 +251,8 @@ func (t *bgpTracker) takeOpen(h *halfSession, m *layers.BGP) {
 }
 
 func (t *bgpTracker) dropRoutes(h *halfSession) {
-	t.entries -= len(h.routes) + len(h.withdrawnAt)
+	t.entries -= h.routes.size() + len(h.withdrawnAt)
+	t.publishWithdrawals(h, h.routes)
 	h.routes = nil
 	h.withdrawnAt = nil
 	t.markChanged(h)
@@ -244,7 +266,20 @@ func (t *bgpTracker) markChanged(h *halfSession) {
 	t.changed[h.peer()] = true
 }
 
-// endSession ends a session, which withdraws all its routes.
+// endByNotification ends a session at a NOTIFICATION, which as a rule leaves no stale routes.
+func (t *bgpTracker) endByNotification(h *halfSession, m *layers.BGP) {
+	if h.state == sessionLive && !h.allowsRestart(m) {
+		for _, half := range h.bothHalves() {
+			half.restart.keepFor = nil
+			if half.routes != nil { // and so it is not the second of two connections
+				t.dropStale(half, everyFamily)
+			}
+		}
+	}
+	t.endSession(h, sessionClosed)
+}
+
+// endSession ends a session, which withdraws its routes unless graceful restart keeps them.
 func (t *bgpTracker) endSession(h *halfSession, state sessionState) {
 	wasLive := h.state == sessionLive
 	h.state = state
@@ -264,8 +299,11 @@ func (t *bgpTracker) endSession(h *halfSession, state sessionState) {
 		}
 		if state == sessionTimedOut {
 			half.routesBeforeTimeout = half.routes
-			t.entries += len(half.routesBeforeTimeout)
+			t.entries += half.routesBeforeTimeout.size()
+		} else {
+			t.keepAsStale(half)
 		}
+		t.restartStaleTimers(half)
 		t.dropRoutes(half)
 	}
 	t.live = slices.DeleteFunc(t.live, h.inSameSession)
@@ -285,6 +323,9 @@ func (t *bgpTracker) undoTimeout(h *halfSession) {
 		half.lastHeard = t.now
 		half.routes = half.routesBeforeTimeout
 		half.routesBeforeTimeout = nil
+		for route, entry := range half.routes {
+			t.publishChange(half, route, entry, "")
+		}
 		t.live = append(t.live, half)
 		t.changed[half.speaker] = true
 
@@ -299,16 +340,16 @@ func (t *bgpTracker) undoTimeout(h *halfSession) {
 func (t *bgpTracker) forgetSession(h *halfSession) {
 	for _, half := range h.bothHalves() {
 		t.countStreamLosses(half)
-		t.entries -= entriesPerHalf + len(half.routesBeforeTimeout)
+		t.entries -= entriesPerHalf + half.routesBeforeTimeout.size()
 		if t.halves[half.tcpEnds] == half {
 			delete(t.halves, half.tcpEnds)
 		}
 	}
 }
 
-// expire applies the hold timers.
+// expire applies the hold timers and the restart timers.
 func (t *bgpTracker) expire() time.Duration {
-	next := never
+	next := t.expireStale()
 	for _, h := range slices.Clone(t.live) { // a copy, because endSession changes t.live
 		hold := h.agreedHoldTime()
 		if hold == 0 || h.state != sessionLive {

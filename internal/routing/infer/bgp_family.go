@@ -5,21 +5,40 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
 
-// Address families other than unicast are not put in tables. This file knows just enough
-// of them to name them and to count their routes, so that the user is told what was skipped.
+// Only the routes of IPv4 and IPv6 unicast, labelled unicast and VPNs are kept. This file knows just enough
+// of other families to name them and to count their routes, so that the user is told what was skipped.
 
 // Address family identifiers (AFIs), and the subsequent AFI (SAFI) for unicast (RFC 4760).
 const (
 	afiIPv4     = 1
 	afiIPv6     = 2
-	safiUnicast = 1
+	safiUnicast = routing.SAFIUnicast
 )
 
-func isUnicast(f layers.BGPFamily) bool {
-	return (f.AFI == afiIPv4 || f.AFI == afiIPv6) && f.SAFI == safiUnicast
+var ipv4Unicast = layers.BGPFamily{AFI: afiIPv4, SAFI: safiUnicast}
+
+// keptFamilies names the families for which isKept is true.
+const keptFamilies = "unicast, labelled unicast and VPN routes of IPv4 and IPv6"
+
+func isKept(f layers.BGPFamily) bool {
+	isIP := f.AFI == afiIPv4 || f.AFI == afiIPv6
+	return isIP && (f.SAFI == safiUnicast || f.SAFI == routing.SAFILabelled || f.SAFI == routing.SAFIVPN)
+}
+
+// skipFamily counts some routes or updates of a family that is not kept.
+func (t *bgpTracker) skipFamily(h *halfSession, family layers.BGPFamily, unit string, count int) {
+	if count > 0 {
+		h.hadOtherFamily = true
+	}
+	t.skip(skipKind{"BGP", unit, notKept(family)}, count)
+}
+
+func notKept(f layers.BGPFamily) string {
+	return familyName(f) + " is not put in tables, only " + keptFamilies
 }
 
 // A routeSize returns how many bytes the first route in b takes. b has at least four bytes.
@@ -104,7 +123,7 @@ func (t *bgpTracker) describeOtherFamilies() []string {
 		}
 	}
 	return appendAbout(nil, sortedSet(names),
-		"BGP: tables hold only IPv4 and IPv6 unicast, but OPEN messages also offer %s")
+		"BGP: tables hold only "+keptFamilies+", but OPEN messages also offer %s")
 }
 
 // countRoutes returns how many routes of any family there are, if that can be told.
@@ -116,9 +135,12 @@ func countRoutes(routes layers.BGPRoutes, session *layers.BGPSession) (n int, co
 	case size == nil:
 		return 0, false
 	case session.Known:
-		return countBySize(routes.Other, size, slices.Contains(session.AddPath, routes.Family))
+		if n, fits := countBySize(routes.Other, size, slices.Contains(session.AddPath, routes.Family)); fits {
+			return n, true
+		}
 	}
-	// Without the OPEN messages, the bytes must leave no doubt whether there are path IDs.
+	// Without the OPEN messages, or where an MRT record misstates the encoding, the
+	// bytes must leave no doubt whether there are path IDs.
 	plain, plainFits := countBySize(routes.Other, size, false)
 	withIDs, idsFit := countBySize(routes.Other, size, true)
 	if plainFits {

@@ -180,9 +180,8 @@ func mergeAS4Path(path []layers.ASSegment, m *layers.BGP) []layers.ASSegment {
 // aggregatedByOldSpeaker reports whether a route was aggregated after its AS4_PATH was
 // written, by a speaker that could not update AS4_PATH.
 func aggregatedByOldSpeaker(m *layers.BGP) bool {
-	const aggregatorLen = 6 // a 2-byte AS number and an address
 	aggregator := findAttribute(m, layers.BGPAttrAggregator)
-	if aggregator == nil || len(aggregator.Value) != aggregatorLen {
+	if aggregator == nil || len(aggregator.Value) != narrowAggregatorLen {
 		return false
 	}
 	hasAS4Aggregator := findAttribute(m, layers.BGPAttrAS4Aggregator) != nil

@@ -161,7 +161,9 @@ func (h *halfSession) damaged() bool {
 
 // mayGetEarlierMessage reports whether a message that was sent before the current one may
 // still be captured.
-func (h *halfSession) mayGetEarlierMessage() bool { return !h.sawOpen || h.tally.Gaps > 0 }
+func (h *halfSession) mayGetEarlierMessage() bool {
+	return h.tally != nil && (!h.sawOpen || h.tally.Gaps > 0)
+}
 
 // describeLosses returns a sentence for each stream with bytes that were not captured or
 // not read. Such bytes do not go through [Model.skip], since a later segment can fill a gap.
@@ -181,7 +183,7 @@ func (t *bgpTracker) describeLosses() []string {
 		rest := plural(len(sentences)-maxSentences, "more stream")
 		sentences = append(sentences[:maxSentences], "BGP: bytes are missing or skipped in "+rest)
 	}
-	return sentences
+	return append(sentences, t.describeRecordedFailures()...)
 }
 
 // describeLoss says what the stream lacks, or returns "" if it lacks nothing.

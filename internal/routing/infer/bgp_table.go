@@ -2,9 +2,9 @@ package infer
 
 import (
 	"maps"
+	"net/netip"
 	"slices"
 
-	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -20,25 +20,21 @@ func (t *bgpTracker) publish(final bool) {
 	}
 	if t.Changed != nil {
 		for _, speaker := range slices.Sorted(maps.Keys(t.changed)) {
-			t.publishTable(speaker)
+			t.publishGateway(speaker)
 		}
 	}
 	clear(t.changed)
 }
 
-func (t *bgpTracker) publishTable(speaker string) {
+// publishGateway passes on the changes to a speaker's table, if it is a simulation's gateway.
+// What other speakers announce is passed on route by route: see [bgpTracker.publishChange].
+func (t *bgpTracker) publishGateway(speaker string) {
 	if anySimulated(t.sentBy(speaker)) {
 		t.gateways[speaker] = true // it remains a gateway after its sessions have ended
 	}
-	if !t.gateways[speaker] {
-		if t.Advertised != nil {
-			t.published.updateAdvertised(t.Model, "BGP", speaker, t.table(speaker))
-		}
-		return
-	}
 	// A gateway that runs LS or DV has these routes in that protocol's table too.
-	if t.routerRoutesFrom[speaker] == nil {
-		t.published.updateForwarding(t.Model, t, speaker, t.gatewayView(speaker, t.table(speaker)))
+	if t.gateways[speaker] && t.routerRoutesFrom[speaker] == nil {
+		t.published.updateForwarding(t.Model, t, speaker, t.gatewayView(speaker))
 	}
 }
 
@@ -57,73 +53,54 @@ func anySimulated(halves []*halfSession) bool {
 	return slices.ContainsFunc(halves, func(h *halfSession) bool { return h.simulated })
 }
 
-// table returns what a speaker has announced to anyone, or nil if it is not known. For a
-// simulation's gateway it returns the routes that it forwards by, since it may have no
-// interior protocol to show those.
-func (t *bgpTracker) table(speaker string) *layers.Table {
-	halves := t.sentBy(speaker)
-	if len(halves) == 0 && !slices.Contains(t.lostRoutes, speaker) {
-		return nil
-	}
+// tablePrefix returns a route's prefix, and reports whether the route belongs in a speaker's
+// table. A VPN's routes never do, as its addresses are not those of the global table.
+func (t *bgpTracker) tablePrefix(route nlri) (prefix netip.Prefix, belongs bool) {
+	id := t.idOf(route)
+	return id.Prefix, t.wanted(route) && !id.IsVPN() && (t.BGP.InTable == nil || t.BGP.InTable(id.Prefix))
+}
+
+// gatewayTable returns the routes that a simulation's gateway forwards by, since it may have no
+// interior protocol to show those. They are the prefixes of its own AS, which it announces with
+// a path of that AS alone, and the prefixes that it accepts from its peers.
+func (t *bgpTracker) gatewayTable(gateway string) *layers.Table {
 	var routes []layers.Route
-	isGateway := false
-	for _, h := range halves {
-		isGateway = h.simulated
-		if isGateway {
-			routes = t.appendGatewayRoutes(routes, h)
-		} else {
-			routes = t.appendAnnounced(routes, h)
+	destinationOf := func(route nlri) layers.Destination { return layers.Destination{Prefix: t.idOf(route).Prefix} }
+	for _, h := range t.sentBy(gateway) {
+		for route, entry := range h.routes {
+			if t.wanted(route) && len(entry.attrs.asPath().ases) == 1 {
+				routes = append(routes, layers.Route{Destination: destinationOf(route)})
+			}
+		}
+		via := []string{h.peer()}
+		for route, entry := range h.reverse.routes {
+			if path := entry.attrs.asPath(); t.wanted(route) && !path.contains(h.as) {
+				routes = append(routes, layers.Route{Destination: destinationOf(route), Via: via, ASPath: path.ases})
+			}
 		}
 	}
-	if isGateway {
-		return layers.NewTable(bestRoutes(routes))
-	}
-	return layers.NewTable(distinctRoutes(routes))
-}
-
-// wanted reports whether the options ask for a route's version of IP.
-func (t *bgpTracker) wanted(route nlri) bool {
-	return t.Family == inet.Either || route.is4 == (t.Family == inet.IPv4)
-}
-
-func (t *bgpTracker) appendAnnounced(routes []layers.Route, h *halfSession) []layers.Route {
-	routes = slices.Grow(routes, len(h.routes))
-	for route, attrs := range h.routes {
-		if t.wanted(route) {
-			routes = append(routes, layers.Route{
-				Destination: layers.Destination{Prefix: route.prefix()},
-				Cost:        layers.Distance(attrs.med),
-				Via:         attrs.via,
-				ASPath:      attrs.asPath.ases,
-				ASSegments:  attrs.asPath.segments,
-			})
-		}
-	}
-	return routes
-}
-
-// appendGatewayRoutes appends the prefixes of a gateway's own AS, which it announces with a
-// path of that AS alone, and the prefixes that it accepts from one peer.
-func (t *bgpTracker) appendGatewayRoutes(routes []layers.Route, h *halfSession) []layers.Route {
-	routes = slices.Grow(routes, len(h.routes)+len(h.reverse.routes))
-	for route, attrs := range h.routes {
-		if t.wanted(route) && len(attrs.asPath.ases) == 1 {
-			routes = append(routes, layers.Route{Destination: layers.Destination{Prefix: route.prefix()}})
-		}
-	}
-	for route, attrs := range h.reverse.routes {
-		if t.wanted(route) && !attrs.asPath.contains(h.as) {
-			routes = append(routes, layers.Route{
-				Destination: layers.Destination{Prefix: route.prefix()},
-				Via:         []string{h.peer()},
-				ASPath:      attrs.asPath.ases,
-			})
-		}
-	}
-	return routes
+	return layers.NewTable(bestRoutes(routes))
 }
 
 func (t *bgpTracker) describe(snap *routing.Snapshot) viewFunc {
+	if t.mrt != nil {
+		t.describeRecorded(snap)
+	} else {
+		t.describeCaptured(snap)
+	}
+	var withdrawn []string
+	for _, speaker := range t.lostRoutes {
+		snap.AddAdvertiser(speaker, "BGP")
+		if len(t.staleFrom(speaker)) == 0 {
+			withdrawn = append(withdrawn, speaker)
+		}
+	}
+	addNote(snap, withdrawn, "BGP: a session of %s ended, which withdrew its routes; --at shows them before that")
+	return t.view
+}
+
+// describeCaptured adds the routers and the notes of a capture's live sessions to a snapshot.
+func (t *bgpTracker) describeCaptured(snap *routing.Snapshot) {
 	var startedLate, notCaptured, guessed, damaged []string
 	for _, h := range t.live {
 		if h.simulated {
@@ -150,15 +127,10 @@ func (t *bgpTracker) describe(snap *routing.Snapshot) viewFunc {
 			damaged = append(damaged, h.speaker)
 		}
 	}
-	for _, speaker := range t.lostRoutes {
-		snap.AddAdvertiser(speaker, "BGP")
-	}
 	addNote(snap, startedLate, "BGP: the capture began in mid-session, so it lacks earlier routes from %s; "+
 		"capture while the session opens, or ask for a route refresh")
 	addNote(snap, notCaptured, "BGP: the capture holds no message from %s; if any was sent, capture both directions")
 	addNote(snap, guessed, "BGP: without both OPEN messages, "+
 		"the use of ADD-PATH and the width of AS numbers are inferred from the updates from %s")
 	addNote(snap, damaged, "BGP: some messages of %s are missing or unreadable, so their routes may be out of date")
-	addNote(snap, t.lostRoutes, "BGP: a session of %s ended, which withdrew its routes; --at shows them before that")
-	return t.view
 }

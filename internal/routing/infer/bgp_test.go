@@ -133,16 +133,12 @@ func pathAttribute(typ uint8, width int, path string) layers.BGPAttribute {
 
 func TestOtherBGPFamiliesAreCountedAndNamed(t *testing.T) {
 	const reach, unreach = layers.BGPAttrReach, layers.BGPAttrUnreach
-	const vpnRoute = " 70 000011 0000fde800000001 0a0000"
 	const evpnRoute = " 03 11 0000fde800000001 00000000 20 c0000201"
 	for _, c := range []struct {
 		attribute layers.BGPAttribute
 		want      string
 	}{
-		{hexAttribute(reach, "0001 80 0c 0000000000000000c0000201 00"+vpnRoute+vpnRoute), "2 routes in frame 4: IPv4 VPN (AFI 1, SAFI 128)"},
-		{hexAttribute(unreach, "0001 80"+vpnRoute), "1 withdrawal in frame 4: IPv4 VPN"},
 		{hexAttribute(reach, "0019 46 04 c0000201 00"+evpnRoute+evpnRoute+evpnRoute), "3 routes in frame 4: EVPN"},
-		{hexAttribute(reach, "0001 04 04 c0000201 00 48 000010 000021 0a0000"), "1 route in frame 4: IPv4 labelled unicast"},
 		{hexAttribute(reach, "0001 85 00 00 03 01080a 03 01080b"), "2 routes in frame 4: IPv4 flow specification"},
 		{hexAttribute(reach, "0001 02 04 c0000201 00 080b"), "1 route in frame 4: IPv4 multicast"},
 		{hexAttribute(unreach, "0001 02 080a"), "1 withdrawal in frame 4: IPv4 multicast"}, // not of the unicast route

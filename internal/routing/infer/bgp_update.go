@@ -1,11 +1,8 @@
 package infer
 
 import (
-	"encoding/binary"
-	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/google/gopacket"
 
@@ -13,104 +10,117 @@ import (
 	"github.com/hopkit/hopkit/layers"
 )
 
-// An nlri is what an update announces or withdraws: a prefix, and a path ID if the session
-// uses ADD-PATH (RFC 7911). It is smaller than a [netip.Prefix], as a table may hold millions.
-type nlri struct {
-	addr   [16]byte
-	pathID uint32
-	bits   uint8
-	is4    bool
+// familyRoutes are the routes of one family that an update announces, or that it withdraws.
+type familyRoutes struct {
+	family   layers.BGPFamily
+	prefixes []layers.BGPLabelledPrefix // without labels, in a family that has none
+	nextHops []netip.Addr
 }
 
-func nlriOf(p layers.BGPPrefix) nlri {
-	addr := p.Prefix.Addr()
-	return nlri{addr: addr.As16(), pathID: p.PathID, bits: uint8(p.Prefix.Bits()), is4: addr.Is4()}
-}
-
-func (n nlri) prefix() netip.Prefix {
-	addr := netip.AddrFrom16(n.addr)
-	if n.is4 {
-		addr = addr.Unmap()
+func withoutLabels(prefixes []layers.BGPPrefix) []layers.BGPLabelledPrefix {
+	routes := make([]layers.BGPLabelledPrefix, len(prefixes))
+	for i, prefix := range prefixes {
+		routes[i].BGPPrefix = prefix
 	}
-	return netip.PrefixFrom(addr, int(n.bits))
+	return routes
 }
 
-// pathAttributes are what the prefixes of one update share.
-type pathAttributes struct {
-	asPath asPath
-	via    []string // the next hop, as tables have it
-	med    uint32
-	frame  int32 // the number of the frame that held the update
-	offset int64 // the update's offset in its TCP stream
+func routeID(family layers.BGPFamily, p layers.BGPLabelledPrefix) routing.BGPRouteID {
+	return routing.BGPRouteID{BGPPrefix: p.BGPPrefix, Family: family, RD: p.RD}
 }
 
-// findAttribute returns an update's attribute of some type, or nil. Of several, the first
-// counts (RFC 7606, section 3).
-func findAttribute(m *layers.BGP, attrType uint8) *layers.BGPAttribute {
-	for i := range m.Attributes {
-		if m.Attributes[i].Type == attrType {
-			return &m.Attributes[i]
-		}
-	}
-	return nil
-}
-
-// takeUpdate applies an UPDATE. Its routes may be in its own fields, which are for IPv4,
-// or in the attributes MP_REACH_NLRI and MP_UNREACH_NLRI (RFC 4760).
+// takeUpdate applies an UPDATE.
 func (t *bgpTracker) takeUpdate(h *halfSession, m *layers.BGP, whole bool) {
 	if h.routes == nil {
 		t.dropEarlierSessions(h)
-		h.routes = map[nlri]*pathAttributes{}
+		h.routes = rib{}
 	}
 	t.markChanged(h)
-
-	t.withdraw(h, m.Withdrawn)
-	var mpReach []layers.BGPRoutes
-	announced := len(m.Announced)
-	for i := range m.Attributes {
-		attr := &m.Attributes[i]
-		switch attr.Type {
-		case layers.BGPAttrUnreach:
-			t.withdraw(h, t.unicastRoutes(h, m, attr).Prefixes)
-		case layers.BGPAttrReach:
-			routes := t.unicastRoutes(h, m, attr)
-			mpReach = append(mpReach, routes)
-			announced += len(routes.Prefixes)
-		}
+	t.resumeAfterRestart(h)
+	if family, isEnd := endOfRIB(m); isEnd && whole {
+		h.sawEndOfRIB = true
+		t.dropStale(h, func(f layers.BGPFamily) bool { return f == family })
+		return
 	}
-	if !m.Session.Known && announced > 0 {
+
+	announced, withdrawn := t.routesIn(h, m)
+	t.withdraw(h, withdrawn...)
+	count := 0
+	for _, routes := range announced {
+		count += len(routes.prefixes)
+	}
+	if !m.Session.Known && count > 0 {
 		h.formatGuessed = true
 	}
 
 	// The routes of an unreadable update replace earlier ones all the same (RFC 7606, section 2).
-	treatAsWithdrawn := func(kind skipKind, count int) {
-		t.skipUnreadable(h, kind, count)
-		t.withdraw(h, m.Announced)
-		for _, routes := range mpReach {
-			t.withdraw(h, routes.Prefixes)
-		}
-	}
 	if !whole && errorCostsRoutes(m) {
 		reason := "malformed, so any routes that could be read there count as withdrawn"
 		if !m.Session.Known {
 			reason = "malformed, or in a form that only the session's OPEN messages would tell; capture while it opens"
 		}
-		treatAsWithdrawn(skipKind{"BGP", "update", reason}, 1)
+		t.skipUnreadable(h, skipKind{"BGP", "update", reason}, 1)
+		t.withdraw(h, announced...)
 		return
 	}
 	path, widthKnown := h.readASPath(m)
 	if !widthKnown {
 		reason := "the AS path fits both 2-byte and 4-byte numbers, " +
 			"and only the session's OPEN messages would tell; capture while it opens"
-		treatAsWithdrawn(skipKind{"BGP", "route", reason}, announced)
+		t.skipUnreadable(h, skipKind{"BGP", "route", reason}, count)
+		t.withdraw(h, announced...)
 		return
 	}
-
-	attrs := t.readAttributes(h, m, path)
-	t.announce(h, m.Announced, attrs)
-	for _, routes := range mpReach {
-		t.announceMPReach(h, routes, *attrs)
+	for _, routes := range announced {
+		t.announce(h, routes, path, t.newEntry(m, path, routes.nextHops, t.frame, h.offset))
 	}
+}
+
+// endOfRIB reports whether an update is the empty one with which a speaker says that it has
+// sent all its routes of a family (RFC 4724, section 2).
+func endOfRIB(m *layers.BGP) (family layers.BGPFamily, isEnd bool) {
+	switch {
+	case len(m.Withdrawn) > 0 || len(m.Announced) > 0 || len(m.Attributes) > 1:
+		return family, false
+	case len(m.Attributes) == 0:
+		return ipv4Unicast, true
+	case m.Attributes[0].Type != layers.BGPAttrUnreach:
+		return family, false
+	}
+	routes, err := m.Attributes[0].Routes(&m.Session)
+	return routes.Family, err == nil && len(routes.Prefixes) == 0 && len(routes.Other) == 0
+}
+
+// routesIn returns the routes of an update. They may be in its own fields, which are for IPv4,
+// or in the attributes MP_REACH_NLRI and MP_UNREACH_NLRI (RFC 4760).
+func (t *bgpTracker) routesIn(h *halfSession, m *layers.BGP) (announced, withdrawn []familyRoutes) {
+	if len(m.Withdrawn) > 0 {
+		withdrawn = append(withdrawn, familyRoutes{family: ipv4Unicast, prefixes: withoutLabels(m.Withdrawn)})
+	}
+	if len(m.Announced) > 0 {
+		routes := familyRoutes{family: ipv4Unicast, prefixes: withoutLabels(m.Announced)}
+		if attr := findAttribute(m, layers.BGPAttrNextHop); attr != nil && len(attr.Value) == 4 {
+			routes.nextHops = []netip.Addr{netip.AddrFrom4([4]byte(attr.Value))}
+		}
+		announced = append(announced, routes)
+	}
+	for i := range m.Attributes {
+		attr := &m.Attributes[i]
+		if attr.Type != layers.BGPAttrReach && attr.Type != layers.BGPAttrUnreach {
+			continue
+		}
+		switch routes := t.multiprotocolRoutes(h, m, attr); {
+		case len(routes.prefixes) == 0:
+		case attr.Type == layers.BGPAttrUnreach:
+			withdrawn = append(withdrawn, routes)
+		case len(routes.nextHops) == 0:
+			t.skipUnreadable(h, skipKind{"BGP", "route", "the next hop is not an IPv4 or IPv6 address"}, len(routes.prefixes))
+			withdrawn = append(withdrawn, routes)
+		default:
+			announced = append(announced, routes)
+		}
+	}
+	return announced, withdrawn
 }
 
 // dropEarlierSessions drops the routes of older sessions between the same two addresses,
@@ -120,8 +130,8 @@ func (t *bgpTracker) dropEarlierSessions(h *halfSession) {
 		return // without its OPEN, h may not be the newer session
 	}
 	for _, old := range t.live {
-		sameAddresses := old.from.Addr() == h.from.Addr() && old.to.Addr() == h.to.Addr()
-		if old != h && old.routes != nil && sameAddresses {
+		if old != h && old.routes != nil && old.addresses() == h.addresses() {
+			t.keepAsStale(old)
 			t.dropRoutes(old)
 		}
 	}
@@ -132,30 +142,6 @@ func (t *bgpTracker) skipUnreadable(h *halfSession, kind skipKind, count int) {
 	if count > 0 {
 		h.hadUnreadable = true
 	}
-}
-
-// readAttributes reads an update's path attributes, which must be well formed.
-func (t *bgpTracker) readAttributes(h *halfSession, m *layers.BGP, path asPath) *pathAttributes {
-	attrs := &pathAttributes{asPath: path, frame: int32(t.frame), offset: h.offset}
-	if med := findAttribute(m, layers.BGPAttrMED); med != nil {
-		attrs.med = binary.BigEndian.Uint32(med.Value)
-	}
-	if nextHop := findAttribute(m, layers.BGPAttrNextHop); nextHop != nil {
-		addr, _ := netip.AddrFromSlice(nextHop.Value)
-		attrs.via = h.via(addr)
-	}
-	return attrs
-}
-
-// announceMPReach takes the routes of an MP_REACH_NLRI, which have a next hop of their own.
-func (t *bgpTracker) announceMPReach(h *halfSession, routes layers.BGPRoutes, attrs pathAttributes) {
-	if len(routes.NextHops) == 0 {
-		t.skipUnreadable(h, skipKind{"BGP", "route", "the next hop is not an IPv4 or IPv6 address"}, len(routes.Prefixes))
-		t.withdraw(h, routes.Prefixes)
-		return
-	}
-	attrs.via = h.via(routes.NextHops[0])
-	t.announce(h, routes.Prefixes, &attrs)
 }
 
 // errorCostsRoutes reports whether the error in a malformed update is one that invalidates
@@ -172,15 +158,15 @@ func errorCostsRoutes(m *layers.BGP) bool {
 	})
 }
 
-// unicastRoutes returns what an update's MP_REACH_NLRI or MP_UNREACH_NLRI holds, if the
-// family is IPv4 or IPv6 unicast. Any other family is counted as skipped.
-func (t *bgpTracker) unicastRoutes(h *halfSession, m *layers.BGP, attr *layers.BGPAttribute) layers.BGPRoutes {
+// multiprotocolRoutes returns what an update's MP_REACH_NLRI or MP_UNREACH_NLRI holds. The
+// routes of a family that is not kept are counted as skipped.
+func (t *bgpTracker) multiprotocolRoutes(h *halfSession, m *layers.BGP, attr *layers.BGPAttribute) familyRoutes {
 	routes, err := attr.Routes(&m.Session)
 	if err != nil {
-		return layers.BGPRoutes{} // the whole update is counted as malformed
+		return familyRoutes{} // the whole update is counted as malformed
 	}
-	if isUnicast(routes.Family) {
-		return routes
+	if isKept(routes.Family) {
+		return familyRoutes{routes.Family, append(withoutLabels(routes.Prefixes), routes.Labelled...), routes.NextHops}
 	}
 	count, countable := countRoutes(routes, &m.Session)
 	unit := "route"
@@ -190,21 +176,8 @@ func (t *bgpTracker) unicastRoutes(h *halfSession, m *layers.BGP, attr *layers.B
 	} else if attr.Type == layers.BGPAttrUnreach {
 		unit = "withdrawal"
 	}
-	if count > 0 {
-		h.hadOtherFamily = true
-	}
-	reason := familyName(routes.Family) + " is not put in tables, only IPv4 and IPv6 unicast"
-	t.skip(skipKind{"BGP", unit, reason}, count)
-	return layers.BGPRoutes{}
-}
-
-// via returns a next hop as tables have it. Updates share one copy while it stays the same.
-func (h *halfSession) via(nextHop netip.Addr) []string {
-	if nextHop != h.lastNextHop {
-		h.lastNextHop = nextHop
-		h.lastVia = []string{nextHop.String()}
-	}
-	return h.lastVia
+	t.skipFamily(h, routes.Family, unit, count)
+	return familyRoutes{}
 }
 
 // superseded reports whether a message that was sent after the current one, but captured
@@ -213,82 +186,72 @@ func (h *halfSession) superseded(route nlri) bool {
 	if !h.late {
 		return false
 	}
-	if attrs := h.routes[route]; attrs != nil {
-		return attrs.offset > h.offset
+	if entry := h.routes[route]; entry != nil {
+		return entry.offset > h.offset
 	}
 	offset, withdrawn := h.withdrawnAt[route]
 	return withdrawn && offset > h.offset
 }
 
-func (t *bgpTracker) announce(h *halfSession, prefixes []layers.BGPPrefix, attrs *pathAttributes) {
-	before := len(h.routes)
-	for _, p := range prefixes {
-		route := nlriOf(p)
+func (t *bgpTracker) announce(h *halfSession, routes familyRoutes, path asPath, entry *ribEntry) {
+	for _, p := range routes.prefixes {
+		id := routeID(routes.family, p)
+		route := t.nlriOf(id)
 		if h.superseded(route) {
 			continue
 		}
+		entry = entry.withLabels(p.Labels)
 		if t.ListChanges {
-			t.noteAnnouncement(h, p.Prefix, h.routes[route], attrs)
+			t.noteAnnouncement(h, id, h.routes[route], entry)
 		}
-		h.routes[route] = attrs
+		t.replaceStale(h, route)
+		t.setRoute(h, route, entry)
 	}
-	t.entries += len(h.routes) - before
-
-	if t.Watch && len(prefixes) > 0 && attrs.asPath.hasLoop() {
-		first := prefixes[0].Prefix
-		found := t.report(routing.KindASPathLoop, t.thisMoment(), first.String(), h.speaker)
-		found.explain("%s announces %v with the path %v, which passes through an AS twice.",
-			h.speaker, first, attrs.asPath)
+	h.everAnnounced += len(routes.prefixes)
+	if t.Watch {
+		t.checkAnnouncement(announcement{h, routes.family, routes.prefixes, path, entry.attrs})
 	}
 }
 
-// noteAnnouncement records the change that an announcement makes, if it makes one.
-func (t *bgpTracker) noteAnnouncement(h *halfSession, prefix netip.Prefix, old, current *pathAttributes) {
-	routers := []string{h.speaker, h.peer()}
-	if old == nil {
-		t.noteRouteChange("BGP", routing.Announced, routers, "announces", prefix, "to "+h.peer())
+func (t *bgpTracker) withdraw(h *halfSession, sets ...familyRoutes) {
+	for _, routes := range sets {
+		for _, p := range routes.prefixes {
+			t.withdrawRoute(h, routeID(routes.family, p))
+		}
+	}
+}
+
+func (t *bgpTracker) withdrawRoute(h *halfSession, id routing.BGPRouteID) {
+	route := t.nlriOf(id)
+	if h.superseded(route) {
 		return
 	}
-	var differences []string
-	compare := func(attribute string, from, to string) {
-		if from != to {
-			differences = append(differences, fmt.Sprintf("the %s from [%s] to [%s]", attribute, from, to))
+	if h.mayGetEarlierMessage() {
+		if h.withdrawnAt == nil {
+			h.withdrawnAt = map[nlri]int64{}
 		}
+		if _, counted := h.withdrawnAt[route]; !counted {
+			t.entries++
+		}
+		h.withdrawnAt[route] = h.offset
 	}
-	compare("AS path", old.asPath.String(), current.asPath.String())
-	compare("next hop", strings.Join(old.via, " "), strings.Join(current.via, " "))
-	compare("MED", fmt.Sprint(old.med), fmt.Sprint(current.med))
-	if len(differences) > 0 {
-		t.noteRouteChange("BGP", routing.RouteChanged, routers, "changes", prefix, "for "+h.peer()+": "+routing.ListNames(differences))
+	t.replaceStale(h, route)
+	wasAnnounced := h.routes[route] != nil
+	// Without the OPEN, it may have been announced before the capture began.
+	if t.ListChanges && (wasAnnounced || !h.sawOpen) {
+		t.noteRouteChange("BGP", routing.Withdrawn, h.routers(), "withdraws", id, h.toPeer("from"))
 	}
-}
-
-func (t *bgpTracker) withdraw(h *halfSession, prefixes []layers.BGPPrefix) {
-	before := len(h.routes) + len(h.withdrawnAt)
-	for _, p := range prefixes {
-		route := nlriOf(p)
-		if h.superseded(route) {
-			continue
-		}
-		if h.mayGetEarlierMessage() {
-			if h.withdrawnAt == nil {
-				h.withdrawnAt = map[nlri]int64{}
-			}
-			h.withdrawnAt[route] = h.offset
-		}
-		// Without the OPEN, it may have been announced before the capture began.
-		if t.ListChanges && (h.routes[route] != nil || !h.sawOpen) {
-			t.noteRouteChange("BGP", routing.Withdrawn, []string{h.speaker, h.peer()}, "withdraws", p.Prefix, "from "+h.peer())
-		}
-		if h.routes[route] == nil {
-			continue
-		}
-		delete(h.routes, route)
-		if t.Watch {
-			t.noteWithdrawal(h.speaker, h.peer(), p.Prefix.String())
-		}
+	if !wasAnnounced {
+		return
 	}
-	t.entries += len(h.routes) + len(h.withdrawnAt) - before
+	t.setRoute(h, route, nil)
+	if t.Watch {
+		name := id.String()
+		if id.Family.SAFI == routing.SAFILabelled {
+			name = "labelled " + name // it may come and go together with the same prefix in unicast
+		}
+		t.noteWithdrawal(h.speaker, h.peer(), name)
+	}
 }
 
 // reportRefusedRoutes reports the routes that an external peer drops because their paths
@@ -300,9 +263,9 @@ func (t *bgpTracker) reportRefusedRoutes(h *halfSession) {
 		return
 	}
 	var refused []nlri
-	for route, attrs := range h.routes {
-		inEarlierFrame := int(attrs.frame) < t.frame
-		if attrs.asPath.contains(peer.as) && peer.routes[route] == nil && inEarlierFrame {
+	for route, entry := range h.routes {
+		inEarlierFrame := int(entry.frame) < t.frame
+		if entry.attrs.asPath().contains(peer.as) && peer.routes[route] == nil && inEarlierFrame {
 			refused = append(refused, route)
 		}
 	}
@@ -311,12 +274,12 @@ func (t *bgpTracker) reportRefusedRoutes(h *halfSession) {
 		t.skip(skipKind{"BGP", "loop check", reason}, len(refused))
 		return
 	}
-	slices.SortFunc(refused, func(a, b nlri) int { return a.prefix().Compare(b.prefix()) })
+	slices.SortFunc(refused, t.compareNLRI)
 	for _, route := range refused {
-		attrs := h.routes[route]
-		since := moment{at: t.now, frame: int(attrs.frame)}
-		found := t.report(routing.KindASPathLoop, since, route.prefix().String(), h.speaker, peer.speaker)
+		id, entry := t.idOf(route), h.routes[route]
+		since := moment{at: t.now, frame: int(entry.frame)}
+		found := t.report(routing.KindASPathLoop, since, id.String(), h.speaker, peer.speaker)
 		found.explain("%s announces %v with the path %v, which holds AS %d, so %s refuses it.",
-			h.speaker, route.prefix(), attrs.asPath, peer.as, peer.speaker)
+			h.speaker, id, entry.attrs.asPath(), peer.as, peer.speaker)
 	}
 }

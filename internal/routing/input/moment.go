@@ -27,12 +27,3 @@ func ParseMoment(text string) (Moment, error) {
 	}
 	return Moment{given: true, elapsed: elapsed}, nil
 }
-
-// Elapsed returns the moment as a time since the first frame that a dissector has decoded.
-// It reports false for the zero Moment.
-func (m Moment) Elapsed(dissector *dissect.Dissector) (time.Duration, bool) {
-	if !m.timeOfDay.IsZero() {
-		return dissector.Elapsed(m.timeOfDay), true
-	}
-	return m.elapsed, m.given
-}

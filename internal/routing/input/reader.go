@@ -22,17 +22,46 @@ type Reader struct {
 	Until    Moment           // when to stop reading; the zero Moment reads to the end
 	// Visit, if set, is given each frame of a capture as well. An error ends the reading.
 	Visit func(*dissect.Frame) error
+	// NeedsFrames refuses an MRT file, which has no frames to visit.
+	NeedsFrames bool
+	// Abort, if set, is called for each frame or MRT record. An error ends the reading.
+	Abort func() error
+
+	firstRecord time.Time // when an MRT file starts
 }
 
-// Open reads a capture or a topology. It tells the two apart by the file's content, not its name.
+// Elapsed returns a moment as a time since the start of the file that is being read. It
+// reports false for the zero Moment.
+func (r *Reader) Elapsed(m Moment) (time.Duration, bool) {
+	switch {
+	case m.timeOfDay.IsZero():
+		return m.elapsed, m.given
+	case r.firstRecord.IsZero():
+		return r.Player.Dissector.Elapsed(m.timeOfDay), true
+	}
+	return m.timeOfDay.Sub(r.firstRecord), true
+}
+
+func (r *Reader) abort() error {
+	if r.Abort == nil {
+		return nil
+	}
+	return r.Abort()
+}
+
+// Open reads a capture, an MRT file or a topology. It tells them apart by the file's content, not its name.
 func (r *Reader) Open(path string) (Network, error) {
 	var network Network
 	err := r.Player.WithFile(path, func(file io.Reader) (err error) {
+		file, isMRT := sniffMRT(file)
 		buffered := bufio.NewReader(file)
 		magic, _ := buffered.Peek(capture.MagicLen) // an error comes again when the file is read
-		if capture.Starts(string(magic)) {
+		switch {
+		case isMRT:
+			network, err = r.readMRT(replay.Name(path), buffered)
+		case capture.Starts(string(magic)):
 			network, err = r.ReadCapture(replay.Name(path), buffered)
-		} else {
+		default:
 			network, err = r.readTopology(replay.Name(path), buffered)
 		}
 		return err
@@ -40,11 +69,15 @@ func (r *Reader) Open(path string) (Network, error) {
 	return network, err
 }
 
-// OpenCapture is [Reader.Open] for a command that takes only a capture.
+// OpenCapture is [Reader.Open] for a command that takes only a capture or an MRT file.
 func (r *Reader) OpenCapture(path string) (Network, error) {
 	var network Network
 	err := r.Player.WithFile(path, func(file io.Reader) (err error) {
-		network, err = r.ReadCapture(replay.Name(path), file)
+		if file, isMRT := sniffMRT(file); isMRT {
+			network, err = r.readMRT(replay.Name(path), file)
+		} else {
+			network, err = r.ReadCapture(replay.Name(path), file)
+		}
 		return err
 	})
 	return network, err
@@ -53,7 +86,7 @@ func (r *Reader) OpenCapture(path string) (Network, error) {
 // OpenTopology is [Reader.Open] for a command that takes only a topology.
 func (r *Reader) OpenTopology(path string) (*topology.Topology, error) {
 	errIsCapture := fmt.Errorf("%s is a capture; this takes a topology file", replay.Name(path))
-	r.Visit = func(*dissect.Frame) error { return errIsCapture }
+	r.Abort = func() error { return errIsCapture }
 	network, err := r.Open(path)
 	if err != nil {
 		return nil, err
@@ -89,10 +122,13 @@ func (r *Reader) ReadCapture(name string, file io.Reader) (Network, error) {
 	dissector.Checksums = true // a router drops a packet with a bad checksum
 	hasFrames := false
 	err := r.Player.Play(name, file, func(frame *dissect.Frame) error {
-		if until, given := r.Until.Elapsed(dissector); given && frame.Elapsed > until {
+		if until, given := r.Elapsed(r.Until); given && frame.Elapsed > until {
 			return replay.ErrStop
 		}
 		hasFrames = true
+		if err := r.abort(); err != nil {
+			return err
+		}
 		if r.Visit != nil {
 			if err := r.Visit(frame); err != nil {
 				return err
@@ -102,7 +138,7 @@ func (r *Reader) ReadCapture(name string, file io.Reader) (Network, error) {
 	})
 
 	network := Network{Model: model}
-	until, untilGiven := r.Until.Elapsed(dissector)
+	until, untilGiven := r.Elapsed(r.Until)
 	_, isDamaged := errors.AsType[replay.InputError](err)
 	end := model.Now() // the time of the last frame
 	switch {

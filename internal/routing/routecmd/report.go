@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/hopkit/hopkit/internal/inet"
-	"github.com/hopkit/hopkit/internal/packet/dissect"
 	"github.com/hopkit/hopkit/internal/packet/replay"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/routing/html"
@@ -51,7 +50,7 @@ func (c *Report) Run(ctx context.Context, out io.Writer, path string) error {
 		History:     history,
 		Findings:    findings,
 		Adjacencies: network.Model.Adjacencies(),
-		Notes:       reportNotes(network, omitted),
+		Notes:       append(reportNotes(network, omitted), history.Notes()...),
 	}
 	c.addChanges(&page, network.Model)
 	if history.Empty() && len(findings)+len(page.Adjacencies)+len(page.Changes) == 0 {
@@ -67,7 +66,7 @@ func (c *Report) Run(ctx context.Context, out io.Writer, path string) error {
 // addChanges gives the page the changes from c.From on, as far as a browser can list them.
 func (c *Report) addChanges(page *html.Page, model *infer.Model) {
 	const maxListed = 2000
-	from, _ := c.From.Elapsed(c.Input.Player.Dissector)
+	from, _ := c.Input.Elapsed(c.From)
 	changes, _ := model.Changes()
 	page.Changes = slices.DeleteFunc(changes, func(change routing.Change) bool { return change.Time < from.Seconds() })
 	if len(page.Changes) > maxListed {
@@ -83,15 +82,17 @@ func (c *Report) recordInto(history *html.History) {
 	options.ListChanges = true
 	options.Changed = history.SetRoute
 	options.Advertised = history.SetAdvertisedRoute
+	options.BGP.Changed = history.SetBGPRoute
+	options.BGP.InTable = noPrefix
 	options.Partial = history.SetPartial
 	options.Settled = func(model *infer.Model) {
-		from, _ := c.From.Elapsed(c.Input.Player.Dissector)
+		from, _ := c.Input.Elapsed(c.From)
 		if model.Now() >= from {
 			endStep(history, model)
 		}
 	}
 	// There is no use in reading on once the history is over one of its limits.
-	c.Input.Visit = func(*dissect.Frame) error { return history.Err() }
+	c.Input.Abort = history.Err
 }
 
 func endStep(history *html.History, model *infer.Model) {

@@ -17,6 +17,7 @@ import (
 type Routes struct {
 	Input  input.Reader
 	Router string // the only router to show, if set
+	Peer   string // if set, show only the BGP routes that this speaker has sent or been sent
 	To     string // the destination to follow a packet to, if set
 	JSON   bool
 	DOT    bool
@@ -25,6 +26,10 @@ type Routes struct {
 
 // Run writes the answer for a capture or a topology.
 func (c *Routes) Run(out io.Writer, path string) error {
+	c.Input.Analysis.BGP.InTable = c.prefixesToFollow()
+	if c.Router != "" && c.To == "" && !c.DOT {
+		c.Input.Analysis.BGP.OnlySender = c.Router
+	}
 	network, err := c.Input.Open(path)
 	if err != nil {
 		return err
@@ -44,6 +49,12 @@ func (c *Routes) write(w *bufio.Writer, network input.Network) error {
 			return err
 		}
 		routers = []string{c.Router}
+	}
+	if c.Peer != "" {
+		var err error
+		if snapshot, routers, err = c.onlyPeer(snapshot, routers); err != nil {
+			return err
+		}
 	}
 	switch {
 	case c.To != "":
