@@ -49,7 +49,8 @@ func (r *relay) handleLine(line string) {
 		r.print(output + "\n") // the test has left its line unfinished
 	}
 
-	words := strings.Fields(framing) // such as "=== RUN TestX" or "--- PASS: TestX (0.01s)"
+	// The line is such as "=== RUN TestX" or "--- PASS: TestX (0.01s)".
+	words := strings.Fields(strings.ReplaceAll(framing, framingMark, ""))
 	if len(words) < 3 {
 		return
 	}
@@ -61,7 +62,7 @@ func (r *relay) handleLine(line string) {
 	case name == r.test && kind == "RUN":
 		r.started = true
 	case strings.HasPrefix(name, r.test+"/") && (isResult || kind == "RUN"):
-		r.print(framing)
+		r.print(strings.Join(words, " ") + "\n")
 	}
 }
 
