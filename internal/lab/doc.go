@@ -10,10 +10,13 @@
 // with an [Interface] at either end. A node can have a firewall of nftables [Rule] values.
 // A link can pass its packets through Go functions, each an [Effect], which delay, lose or
 // rewrite them. In a running lab, [Node.Start] runs a command and [Node.Do] a function.
-// Start reading at [Lab.Start], which lists the steps of building a network.
+// Start reading at build.go, which lists the steps of building a network.
 //
-// Link number i has the prefixes 198.18.i.0/24 and 2001:db8:i::/64, in which its first
-// end is host 1 and its second host 2. From link 256 on, IPv4 continues in 198.19.0.0/16.
+// A [LAN] is a bridge with a link to each member. A link's [Quality] and MTU, and a node's
+// firewall, can change while the lab runs.
+//
+// Each link and each LAN is a subnet. Subnet i has the prefixes 198.18.i.0/24 and
+// 2001:db8:i::/64, and its members are hosts 1, 2 and so on; subnet.go has the whole plan.
 // A node's interfaces are eth0, eth1 and so on, in the order of its links. Every node has
 // a DNS server of its own, which resolves NODE.lab and has a PTR record for every address.
 //

@@ -17,6 +17,9 @@ type Lab struct {
 	// Records are more DNS records, in zone file form. They replace any record
 	// of the same name and type that the lab would generate.
 	Records []string
+	// Reserve is what the caller will need once the lab runs. Start refuses a lab for which
+	// the machine lacks that too.
+	Reserve Needs
 
 	nodes      []*Node
 	nodeByName map[string]*Node
@@ -89,64 +92,12 @@ func (l *Lab) Start() error {
 	if err := prepareProcess(); err != nil {
 		return err
 	}
+	if err := l.checkLimits(); err != nil {
+		return err
+	}
 	if err := l.build(); err != nil {
 		l.Close()
-		return err
-	}
-	return nil
-}
-
-// build takes all nodes through one step before the next, since a link needs both of its
-// nodes, and a route needs its addresses.
-func (l *Lab) build() error {
-	var err error
-	l.zone, err = newZone(l)
-	if err != nil {
-		return err
-	}
-	if err := forEach(l.nodes, (*Node).create); err != nil {
-		return err
-	}
-	if len(l.lans) > 0 || slices.ContainsFunc(l.links, (*Link).crossesFabric) {
-		if err := l.createFabric(); err != nil {
-			return fmt.Errorf("lab: %w", err)
-		}
-	}
-	if err := forEach(l.lans, (*LAN).create); err != nil {
-		return err
-	}
-	if err := forEach(l.links, (*Link).create); err != nil {
-		return err
-	}
-	if err := forEach(l.nodes, (*Node).bringUp); err != nil {
-		return err
-	}
-	if err := forEach(l.links, (*Link).awaitCarrier); err != nil {
-		return err
-	}
-	if err := forEach(l.nodes, (*Node).awaitAddresses); err != nil {
-		return err
-	}
-	if err := forEach(l.nodes, (*Node).installRoutes); err != nil {
-		return err
-	}
-	return forEach(l.nodes, (*Node).installRules)
-}
-
-func (l *Lab) createFabric() error {
-	if err := l.fabric().createNamespace(fabricSysctls); err != nil {
-		return err
-	}
-	l.onClose(l.closeWires)
-	return nil
-}
-
-// forEach applies a step to nodes, links or interfaces. An error names the part that failed.
-func forEach[T fmt.Stringer](parts []T, step func(T) error) error {
-	for _, part := range parts {
-		if err := step(part); err != nil {
-			return fmt.Errorf("lab: %v: %w", part, err)
-		}
+		return l.explainLimit(err)
 	}
 	return nil
 }

@@ -135,7 +135,7 @@ func (l *Link) SetUp(up bool) error {
 	if err := l.awaitCarrier(); err != nil {
 		return err
 	}
-	return forEach(l.ends[:], (*Interface).awaitAddresses)
+	return cmp.Or(l.ends[0].awaitAddresses(), l.ends[1].awaitAddresses())
 }
 
 // awaitCarrier waits until each of the link's devices can send.

@@ -14,16 +14,13 @@ import (
 // A namespace is a network namespace, which exists for as long as its file is open.
 type namespace struct{ file *os.File }
 
-// newNamespace makes a namespace that lasts until the lab is closed.
-func (l *Lab) newNamespace() (namespace, error) {
-	var file *os.File
-	err := onDisposableThread(func() (err error) {
-		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
-			return os.NewSyscallError("unshare", err)
-		}
-		file, err = os.Open("/proc/thread-self/ns/net")
-		return err
-	})
+// enterNewNamespace makes a namespace that lasts until the lab is closed, and moves the calling
+// thread into it. The thread must be a disposable one.
+func (l *Lab) enterNewNamespace() (namespace, error) {
+	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
+		return namespace{}, os.NewSyscallError("unshare", err)
+	}
+	file, err := os.Open("/proc/thread-self/ns/net")
 	if err != nil {
 		return namespace{}, err
 	}

@@ -3,6 +3,7 @@
 package lab
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"sync"
@@ -43,7 +44,7 @@ type Node struct {
 	startDNS func() error // does nothing after the first call
 }
 
-func (n *Node) String() string { return n.Name }
+func (n *Node) String() string { return cmp.Or(n.Name, "the namespace between the nodes") }
 
 // Toward returns the node's interface on the link to a neighbour, or nil. It does not look at LANs.
 func (n *Node) Toward(neighbour string) *Interface {
@@ -103,38 +104,33 @@ func (n *Node) Do(f func() error) error { return n.ns.do(f) }
 // Netlink returns the node's handle on its links and routes.
 func (n *Node) Netlink() *netlink.Handle { return n.netlink }
 
-// create makes the node's namespace, and sets it up as a router with no links yet.
+// create makes the node's namespace, and sets it up as a router with no links yet. It leaves the
+// calling thread in that namespace.
 func (n *Node) create() error {
 	n.startDNS = sync.OnceValue(func() error { return n.ServeDNS(DNSServer, n.lab.zone) })
-	return n.createNamespace(n.initialSysctls())
-}
-
-func (n *Node) createNamespace(sysctls []sysctl) error {
 	var err error
-	n.ns, err = n.lab.newNamespace()
+	n.ns, err = n.lab.enterNewNamespace()
 	if err != nil {
 		return err
 	}
-	return n.Do(func() error {
-		n.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE)
-		if err != nil {
-			return err
-		}
-		n.lab.onClose(func() error {
-			n.netlink.Close()
-			return nil
-		})
-		if err := n.requests.open(); err != nil {
-			return err
-		}
-		n.lab.onClose(n.requests.file.Close)
-		if n.Balanced {
-			if err := hashByFiveTuple(); err != nil {
-				return err
-			}
-		}
-		return writeSysctls(sysctls...)
+	n.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+	if err != nil {
+		return err
+	}
+	n.lab.onClose(func() error {
+		n.netlink.Close()
+		return nil
 	})
+	if err := n.requests.open(); err != nil {
+		return err
+	}
+	n.lab.onClose(n.requests.file.Close)
+	if n.Balanced {
+		if err := hashByFiveTuple(); err != nil {
+			return err
+		}
+	}
+	return writeSysctls(n.initialSysctls()...)
 }
 
 // bringUp brings the node's interfaces up, with all their addresses.
@@ -157,7 +153,12 @@ func (n *Node) awaitAddresses() error {
 			return err
 		}
 	}
-	return forEach(n.interfaces, (*Interface).awaitAddresses)
+	for _, iface := range n.interfaces {
+		if err := iface.awaitAddresses(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (n *Node) loopback() device { return device{node: n, name: "lo", index: loopback.Index} }

@@ -8,6 +8,8 @@ package lab
 import (
 	"os"
 	"slices"
+
+	"golang.org/x/sys/unix"
 )
 
 // A sysctl is a value for one parameter, which is named by its path under /proc/sys/net.
@@ -15,9 +17,23 @@ type sysctl struct{ path, value string }
 
 // writeSysctls sets parameters of the calling thread's network namespace.
 func writeSysctls(sysctls ...sysctl) error {
+	// Every namespace has a directory of this name, and the kernel compares them one by one. So
+	// it is looked up only once. Package os would also offer each file to the poller.
+	const root = "/proc/sys/net/"
+	dir, err := unix.Open(root, unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return &os.PathError{Op: "open", Path: root, Err: err}
+	}
+	defer unix.Close(dir)
 	for _, s := range sysctls {
-		if err := os.WriteFile("/proc/sys/net/"+s.path, []byte(s.value+"\n"), 0); err != nil {
-			return err
+		fd, err := unix.Openat(dir, s.path, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+		if err != nil {
+			return &os.PathError{Op: "open", Path: root + s.path, Err: err}
+		}
+		_, err = unix.Write(fd, []byte(s.value+"\n"))
+		unix.Close(fd)
+		if err != nil {
+			return &os.PathError{Op: "write", Path: root + s.path, Err: err}
 		}
 	}
 	return nil
@@ -54,6 +70,9 @@ var (
 )
 
 func (n *Node) initialSysctls() []sysctl {
+	if n == n.lab.fabricNode {
+		return fabricSysctls
+	}
 	icmp := icmpUnlimited
 	if n.LimitICMP {
 		icmp = icmpOncePerSecond
