@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -122,49 +121,6 @@ func addressFamily(addr netip.Addr) int {
 		return unix.AF_INET
 	}
 	return unix.AF_INET6
-}
-
-// awaitCarrier waits until a device can send. When a veth's peer comes up, the kernel starts
-// the veth's queue, and any bridge port, only later, from a work queue.
-func (d device) awaitCarrier() error {
-	return await(d.name+" has no carrier", func() (bool, error) {
-		link, err := d.node.netlink.LinkByIndex(d.index)
-		if err != nil {
-			return false, err
-		}
-		return link.Attrs().OperState == netlink.OperUp, nil
-	})
-}
-
-// awaitAddress waits until one of the device's addresses can be used. Even without duplicate
-// address detection, the kernel finishes adding an IPv6 address later, from a work queue.
-// The address is ready once it has a local route.
-func (d device) awaitAddress(addr netip.Addr) error {
-	if addr.Is4() {
-		return nil
-	}
-	return await("an IPv6 address has not come up", func() (bool, error) {
-		// Until the address has a route of some kind, the answer is an error.
-		routes, _ := d.node.netlink.RouteGetWithOptions(addr.AsSlice(), &netlink.RouteGetOptions{OifIndex: d.index})
-		return len(routes) > 0 && routes[0].Type == unix.RTN_LOCAL, nil
-	})
-}
-
-// kernelTimeout only turns a hang into an error. The kernel usually takes under a millisecond.
-const kernelTimeout = 30 * time.Second
-
-// await polls until the kernel has finished something that it does in the background.
-func await(failure string, done func() (bool, error)) error {
-	deadline := time.Now().Add(kernelTimeout)
-	for {
-		if ok, err := done(); ok || err != nil {
-			return err
-		}
-		if time.Now().After(deadline) {
-			return fmt.Errorf("after %v, %s", kernelTimeout, failure)
-		}
-		time.Sleep(200 * time.Microsecond)
-	}
 }
 
 // needsModule adds the remedy to an error by which the kernel says that it lacks a feature.

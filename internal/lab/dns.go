@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"sync"
 
 	"github.com/miekg/dns"
 
@@ -19,18 +20,27 @@ var DNSServer = netip.MustParseAddrPort("127.0.0.53:53")
 // A zone holds the lab's records, by canonical name.
 type zone map[string][]dns.RR
 
-// newZone returns the caller's records, and those for the nodes' names and addresses.
-func newZone(l *Lab) (zone, error) {
+// prepareZone reads the caller's records. The lab's own are added when the zone is first used.
+func (l *Lab) prepareZone() error {
 	z := zone{}
 	for _, text := range l.Records {
 		record, err := dns.NewRR(text)
 		if record == nil { // for an empty line, NewRR returns neither a record nor an error
-			return nil, fmt.Errorf("lab: DNS record %q: %v", text, err)
+			return fmt.Errorf("lab: DNS record %q: %v", text, err)
 		}
 		name := dns.CanonicalName(record.Header().Name)
 		z[name] = append(z[name], record)
 	}
-	for _, n := range l.nodes {
+	l.zone = sync.OnceValue(func() zone {
+		z.addNodes(l.nodes)
+		return z
+	})
+	return nil
+}
+
+// addNodes adds the records for the nodes' names and addresses.
+func (z zone) addNodes(nodes []*Node) {
+	for _, n := range nodes {
 		name := dns.CanonicalName(n.Name + ".lab")
 		if addr := n.Addr(inet.IPv4); addr.IsValid() {
 			z.addDefault(name, dns.TypeA, &dns.A{A: addr.AsSlice()})
@@ -43,7 +53,6 @@ func newZone(l *Lab) (zone, error) {
 			z.addDefault(reverse, dns.TypePTR, &dns.PTR{Ptr: name})
 		}
 	}
-	return z, nil
 }
 
 // addDefault adds a record, unless there is one of that name and type.
@@ -84,7 +93,7 @@ func (z zone) ServeDNS(w dns.ResponseWriter, query *dns.Msg) {
 }
 
 // Zone returns the handler behind [DNSServer], for a caller's own servers to build on.
-func (l *Lab) Zone() dns.Handler { return l.zone }
+func (l *Lab) Zone() dns.Handler { return l.zone() }
 
 // ServeDNS runs a DNS server in the node, over UDP and TCP, until the lab is closed.
 func (n *Node) ServeDNS(at netip.AddrPort, handler dns.Handler) error {

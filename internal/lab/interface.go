@@ -78,13 +78,14 @@ func (i *Interface) neighbours(yield func(*Interface) bool) {
 
 func (i *Interface) bringUp() error { return i.Node.requests.execute(i.upRequests()...) }
 
-func (i *Interface) awaitAddresses() error {
+// conditions returns what must hold before the interface can be used.
+func (i *Interface) conditions() []condition {
+	d := i.device()
+	conditions := []condition{d.hasCarrier()}
 	for _, prefix := range i.prefixes() {
-		if err := i.device().awaitAddress(prefix.Addr()); err != nil {
-			return err
-		}
+		conditions = append(conditions, d.hasAddresses(prefix.Addr())...)
 	}
-	return nil
+	return conditions
 }
 
 // upRequests set the interface up, and give it its addresses. They also enter its neighbours

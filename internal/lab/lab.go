@@ -27,7 +27,7 @@ type Lab struct {
 	lans       []*LAN
 	subnets    []*subnet
 	fabricNode *Node // nil until it is needed; see [Lab.fabric]
-	zone       zone
+	zone       func() zone
 
 	mu      sync.Mutex
 	closers []func() error

@@ -79,18 +79,17 @@ func (l *Link) crossesFabric() bool {
 	return l.Adjustable || len(l.effects) > 0 || l.Quality.needsWire()
 }
 
-// create makes the link's devices, and leaves the nodes' interfaces down.
+// create makes the link's devices, and brings them up.
 func (l *Link) create() error {
 	if err := l.createVeths(); err != nil {
 		return err
 	}
 	if l.lan != nil {
-		port := l.ends[1].device()
-		if err := cmp.Or(port.set(unix.IFLA_MASTER, l.lan.bridge().Index), port.setUp(true)); err != nil {
+		if err := l.ends[1].device().set(unix.IFLA_MASTER, l.lan.bridge().Index); err != nil {
 			return err
 		}
 	}
-	return l.fitRateToMTU()
+	return cmp.Or(l.fitRateToMTU(), l.ends[0].bringUp(), l.ends[1].bringUp())
 }
 
 func (l *Link) createVeths() error {
@@ -132,25 +131,27 @@ func (l *Link) SetUp(up bool) error {
 	if err := cmp.Or(l.ends[0].bringUp(), l.ends[1].bringUp()); err != nil {
 		return err
 	}
-	if err := l.awaitCarrier(); err != nil {
-		return err
-	}
-	return cmp.Or(l.ends[0].awaitAddresses(), l.ends[1].awaitAddresses())
-}
-
-// awaitCarrier waits until each of the link's devices can send.
-func (l *Link) awaitCarrier() error {
-	for end, iface := range l.ends {
-		if err := iface.device().awaitCarrier(); err != nil {
+	for _, iface := range l.ends {
+		if err := iface.Node.await(iface.conditions()...); err != nil {
 			return err
 		}
-		if l.crossesFabric() {
-			if err := l.fabricDevice(innerEnd, end).awaitCarrier(); err != nil {
-				return err
-			}
-		}
 	}
-	return nil
+	if !l.crossesFabric() {
+		return nil
+	}
+	return l.lab().fabric().await(l.fabricConditions()...)
+}
+
+// fabricConditions returns what must hold in [Lab.fabric] before the link can be used.
+func (l *Link) fabricConditions() []condition {
+	var conditions []condition
+	if l.lan != nil {
+		conditions = l.ends[1].conditions()
+	}
+	if l.crossesFabric() {
+		conditions = append(conditions, l.fabricDevice(innerEnd, 0).hasCarrier(), l.fabricDevice(innerEnd, 1).hasCarrier())
+	}
+	return conditions
 }
 
 // SetMTU changes the MTU at both ends of a running link. Zero means 1500.

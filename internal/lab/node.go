@@ -107,7 +107,7 @@ func (n *Node) Netlink() *netlink.Handle { return n.netlink }
 // create makes the node's namespace, and sets it up as a router with no links yet. It leaves the
 // calling thread in that namespace.
 func (n *Node) create() error {
-	n.startDNS = sync.OnceValue(func() error { return n.ServeDNS(DNSServer, n.lab.zone) })
+	n.startDNS = sync.OnceValue(func() error { return n.ServeDNS(DNSServer, n.lab.Zone()) })
 	var err error
 	n.ns, err = n.lab.enterNewNamespace()
 	if err != nil {
@@ -133,32 +133,29 @@ func (n *Node) create() error {
 	return writeSysctls(n.initialSysctls()...)
 }
 
-// bringUp brings the node's interfaces up, with all their addresses.
-func (n *Node) bringUp() error {
+func (n *Node) bringUpLoopback() error {
 	lo := n.loopback()
 	requests := []request{lo.upRequest(true)}
 	for _, addr := range n.Addresses {
 		requests = append(requests, lo.addressRequest(netip.PrefixFrom(addr, addr.BitLen())))
 	}
-	for _, iface := range n.interfaces {
-		requests = append(requests, iface.upRequests()...)
-	}
 	return n.requests.execute(requests...)
 }
 
-// awaitAddresses waits until all the node's addresses can be used.
-func (n *Node) awaitAddresses() error {
-	for _, addr := range n.Addresses {
-		if err := n.loopback().awaitAddress(addr); err != nil {
-			return err
+// awaitDevices waits until all the node's devices and addresses can be used.
+func (n *Node) awaitDevices() error {
+	if n == n.lab.fabricNode {
+		var conditions []condition
+		for _, link := range n.lab.links {
+			conditions = append(conditions, link.fabricConditions()...)
 		}
+		return n.await(conditions...)
 	}
+	conditions := n.loopback().hasAddresses(n.Addresses...)
 	for _, iface := range n.interfaces {
-		if err := iface.awaitAddresses(); err != nil {
-			return err
-		}
+		conditions = append(conditions, iface.conditions()...)
 	}
-	return nil
+	return n.await(conditions...)
 }
 
 func (n *Node) loopback() device { return device{node: n, name: "lo", index: loopback.Index} }

@@ -81,7 +81,7 @@ func (l *Link) addDetour(end int) error {
 	if err := cmp.Or(near.noOffload(), near.setUp(true), far.setUp(true)); err != nil {
 		return err
 	}
-	return cmp.Or(near.awaitCarrier(), far.awaitCarrier(), near.patchTo(l.fabricDevice(innerEnd, end)))
+	return cmp.Or(near.node.await(near.hasCarrier(), far.hasCarrier()), near.patchTo(l.fabricDevice(innerEnd, end)))
 }
 
 // patchTo sends all that the device receives out of another, in place of any earlier patch.

@@ -67,10 +67,10 @@ func (s *batchSocket) open() error {
 	return nil
 }
 
-// The limits of one system call. A batch must fit the socket's send buffer, and an error for
-// each of its requests must fit the receive buffer. Both buffers have about 200 KB by default.
+// The limits of one system call. A batch must fit the socket's send buffer, and an answer to each
+// of its requests, which can take 4 KB, must fit the receive buffer. Both have 208 KB by default.
 const (
-	maxBatchRequests = 64
+	maxBatchRequests = 32
 	maxBatchBytes    = 16 << 10
 )
 
@@ -83,6 +83,15 @@ func (s *batchSocket) execute(requests ...request) error {
 
 // executeEach carries out requests in order, and calls refused with the index of each that fails.
 func (s *batchSocket) executeEach(requests []request, refused func(i int, err error)) error {
+	return s.exchange(requests, func(i int, _ []byte, err error) { refused(i, err) })
+}
+
+// An answerHandler takes the answer to the request with some index. That is either an error, or
+// the start of the message that follows struct nlmsghdr.
+type answerHandler func(i int, message []byte, err error)
+
+// exchange sends requests, each of which has at most one answer.
+func (s *batchSocket) exchange(requests []request, handle answerHandler) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return socket.Control(s.file, func(fd int) error {
@@ -97,7 +106,7 @@ func (s *batchSocket) executeEach(requests []request, refused func(i int, err er
 			if _, err := unix.Write(fd, batch); err != nil {
 				return os.NewSyscallError("netlink", err)
 			}
-			if err := readErrors(fd, refused); err != nil {
+			if err := readAnswers(fd, handle); err != nil {
 				return err
 			}
 			batch = batch[:0]
@@ -106,26 +115,34 @@ func (s *batchSocket) executeEach(requests []request, refused func(i int, err er
 	})
 }
 
-// readErrors reads the answers to a batch. The kernel carries out a batch within the call that
+// readAnswers reads the answers to a batch. The kernel carries out a batch within the call that
 // sends it, so all the answers are there already.
-func readErrors(fd int, refused func(i int, err error)) error {
-	// The buffer holds a struct nlmsghdr and the error number. The kernel discards the rest of
-	// the answer, which is a copy of the request.
-	var answer [unix.SizeofNlMsghdr + 4]byte
+func readAnswers(fd int, handle answerHandler) error {
+	var buf [maxAnswerLen]byte
 	for {
-		_, _, err := unix.Recvfrom(fd, answer[:], unix.MSG_DONTWAIT)
+		size, _, err := unix.Recvfrom(fd, buf[:], unix.MSG_DONTWAIT)
 		if errors.Is(err, unix.EAGAIN) {
 			return nil
 		}
 		if err != nil {
 			return os.NewSyscallError("netlink", err)
 		}
-		index := binary.NativeEndian.Uint32(answer[sequenceOffset:])
-		negatedErrno := int32(binary.NativeEndian.Uint32(answer[unix.SizeofNlMsghdr:]))
-		refused(int(index), syscall.Errno(-negatedErrno))
+		index := int(binary.NativeEndian.Uint32(buf[sequenceOffset:]))
+		message := buf[unix.SizeofNlMsghdr:size]
+		if binary.NativeEndian.Uint16(buf[typeOffset:]) == unix.NLMSG_ERROR {
+			negatedErrno := int32(binary.NativeEndian.Uint32(message))
+			handle(index, nil, syscall.Errno(-negatedErrno))
+		} else {
+			handle(index, message, nil)
+		}
 	}
 }
 
-// sequenceOffset is the place of the sequence number in struct nlmsghdr. An error has the
-// number of its request.
-const sequenceOffset = 8
+// maxAnswerLen is enough for all that the lab reads of an answer. The kernel discards the rest.
+const maxAnswerLen = 256
+
+// The places of two fields in struct nlmsghdr. An answer has the sequence number of its request.
+const (
+	typeOffset     = 4
+	sequenceOffset = 8
+)

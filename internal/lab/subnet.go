@@ -5,6 +5,7 @@ package lab
 // This file holds the address plan.
 
 import (
+	"encoding/binary"
 	"fmt"
 	"net"
 	"net/netip"
@@ -58,7 +59,7 @@ func (s *subnet) join(node *Node) *Interface {
 //	IPv6                      2001:db8:N::H/64, with N and H in decimal digits
 func (s *subnet) address(family inet.Family, host byte) netip.Prefix {
 	if family == inet.IPv6 {
-		return netip.MustParsePrefix(fmt.Sprintf("2001:db8:%d::%d/64", s.number, host))
+		return netip.PrefixFrom(IPv6Addr(0x2001, 0xdb8, Decimal(s.number), 0, 0, 0, 0, Decimal(int(host))), 64)
 	}
 	high, low := byte(s.number/256), byte(s.number%256)
 	octets := [4]byte{198, 18 + high, low, host}
@@ -71,7 +72,21 @@ func (s *subnet) address(family inet.Family, host byte) netip.Prefix {
 func (s *subnet) prefix(family inet.Family) netip.Prefix { return s.address(family, 0) }
 
 func (s *subnet) linkLocal(host byte) netip.Addr {
-	return netip.MustParseAddr(fmt.Sprintf("fe80::%d:%d", s.number, host))
+	return IPv6Addr(0xfe80, 0, 0, 0, 0, 0, Decimal(s.number), Decimal(int(host)))
+}
+
+// IPv6Addr returns the address that has these eight groups.
+func IPv6Addr(groups ...uint16) netip.Addr {
+	var bytes [16]byte
+	for i, group := range groups {
+		binary.BigEndian.PutUint16(bytes[2*i:], group)
+	}
+	return netip.AddrFrom16(bytes)
+}
+
+// Decimal returns the group of an IPv6 address that is written as a number up to 9999 is: 0x12 for 12.
+func Decimal(number int) uint16 {
+	return uint16(number/1000<<12 | number/100%10<<8 | number/10%10<<4 | number%10)
 }
 
 // mac returns a host's MAC address: 02:00:00, the subnet's number in two bytes, and the host's.

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
@@ -23,9 +24,7 @@ func Loopback(r *topology.Router, family inet.Family) netip.Addr {
 	number := r.Index + 1
 	switch {
 	case family == inet.IPv6:
-		// Decimal digits are read as hexadecimal ones, two to a byte.
-		digits := func(n int) byte { return byte(n/10<<4 | n%10) }
-		return netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, 0xff, 0xff, 14: digits(number / 100), digits(number % 100)})
+		return lab.IPv6Addr(0x2001, 0xdb8, 0xffff, 0, 0, 0, 0, lab.Decimal(number))
 	case number < 255:
 		return netip.AddrFrom4([4]byte{198, 19, 255, byte(number)})
 	}
