@@ -138,6 +138,7 @@ func TestSecondPassAgreesWithTshark(t *testing.T) {
 	}
 }
 
+// tshark 4.0 crashes if a Lua script gets more than 64 arguments, so this list cannot grow much.
 var filters = []string{
 	"ip", "ipv6", "icmp", "icmpv6", "igmp", "udp", "tcp", "dns", "mdns", "arp", "vlan", "mpls", "gre", "ah", "llc", "ppp", "chdlc", "fr", "sll",
 	"ipv6.fraghdr || ipv6.routing or ipv6.hopopts", "ip and ipv6", "not ip && !ipv6", "tcp or udp and ip.ttl < 64", "(tcp or udp) and ip.ttl lt 64",
@@ -147,7 +148,6 @@ var filters = []string{
 	"tcp.flags.syn", "tcp.flags.syn == 1 && tcp.flags.ack == 0", "ip.flags.df == True", "tcp.flags & 0x05", "tcp.flags & 0x12 == 0x12", "ip.id == 0x0000", "ip.ttl == 0100",
 	"eth.dst == ff:ff:ff:ff:ff:ff", "eth.dst[0:3] == 01:00:5e", "eth.dst[0] & 1", "ip.src[0-1] == c0:a8", "eth.src[-1] == 01",
 	`dns.qry.name contains "google"`, `dns.qry.name matches "^WWW\\."`, `dns.qry.name == "www.google-analytics.com"`, `frame contains "HTTP/1.1"`, "udp.payload contains 00:01:00:01",
-	"isis", "isis.hello", "isis.lsp or isis.psnp", "isis.csnp[0:2] == 00:53", "isis[4] == 0f", `isis.lsp contains "r1"`, `isis.type == "L2 LSP"`,
 	"frame.time_delta > 1.5", `frame.time >= "2015-01-01 00:00:00"`, "icmp.pref_level < 0", "tcp.len > 0 && tcp.seq == 1",
 }
 
