@@ -44,6 +44,7 @@ func insideCommands() []*cobra.Command {
 		}),
 		waitCommand(),
 		captureCommand(),
+		logCommand(),
 	}
 }
 

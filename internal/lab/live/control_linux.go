@@ -32,6 +32,7 @@ const (
 	verbEvent  verb = "event"  // makes an event happen
 	verbWait   verb = "wait"   // is answered once routing has converged
 	verbStatus verb = "status" // writes the lab's status to the attached file
+	verbLog    verb = "log"    // writes a tunnel's log and counters to the attached file
 	// verbCapture comes with the file to write to, and has two responses. The first says that
 	// the capture runs. The client stops it by shutting down its side of the connection. The
 	// second then says that the file is complete, and has any warnings, one on each line.

@@ -84,11 +84,13 @@ func (n *Network) handle(ctx context.Context, conn *net.UnixConn, req request, o
 	case req.Verb == verbWait:
 		return "", nil, n.Converge(ctx)
 	case req.Verb == verbStatus && out != nil:
-		_, err := out.WriteString(n.status())
-		if errors.Is(err, unix.EPIPE) {
-			err = nil // the reader has seen enough, as in "hoplab status | head"
+		return "", nil, writeReport(out, n.status())
+	case req.Verb == verbLog && out != nil && link != nil:
+		report, err := n.tunnelReport(ctx, link)
+		if err != nil {
+			return "", nil, err
 		}
-		return "", nil, err
+		return "", nil, writeReport(out, report)
 	case req.Verb == verbCapture && out != nil:
 		if link == nil && router != nil && !router.LAN {
 			return "", nil, badRequestError{fmt.Errorf("%s is no LAN; name both ends of a link", req.Routers[0])}
@@ -97,6 +99,14 @@ func (n *Network) handle(ctx context.Context, conn *net.UnixConn, req request, o
 		return joinWarnings(warnings), nil, err
 	}
 	return "", nil, badRequestError{fmt.Errorf("the lab does not know the request %q", req.Verb)}
+}
+
+func writeReport(out *os.File, report string) error {
+	_, err := out.WriteString(report)
+	if errors.Is(err, unix.EPIPE) {
+		return nil // the reader has seen enough, as in "hoplab status | head"
+	}
+	return err
 }
 
 // findSubject returns the first router or LAN that a request names and, if it names two, their link.

@@ -58,6 +58,7 @@ func (n *Network) Apply(event topology.Event) error {
 		}
 	}
 	n.state.Apply(event)
+	n.noteFilteredTunnels()
 	clear(n.expectedTables)
 
 	links := event.Router.Links

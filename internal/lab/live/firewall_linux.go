@@ -86,6 +86,7 @@ func (n *Network) SetDrops(r *topology.Router, drops []topology.Drop) error {
 	if err := n.Node(r).SetTable(dropTable, rules...); err != nil {
 		return fmt.Errorf("the drop rules of %s: %w", n.Node(r).Name, err)
 	}
+	n.noteDrops(r, drops)
 	return nil
 }
 

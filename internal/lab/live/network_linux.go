@@ -45,6 +45,8 @@ type router struct {
 	node    *lab.Node
 	ports   map[*topology.Link]*port
 	daemons map[inet.Family]*daemon
+
+	dropsTunnels bool // it has a rule that drops protocol 41; guarded by Network.mu
 }
 
 // A port is a router's end of a link or a tunnel, or its interface on a LAN.
@@ -53,6 +55,7 @@ type port struct {
 	index     int                        // the kernel's interface index
 	addresses map[inet.Family]netip.Addr // one address for each IP version that the link carries
 	iface     *lab.Interface             // nil for a tunnel
+	tunnel    *tunnelEnd                 // nil for anything else
 }
 
 // New checks that a topology can be built, and builds nothing yet. The network takes
@@ -87,6 +90,9 @@ func New(t *topology.Topology, config Config) (*Network, error) {
 	n.dropOverlappingPrefixes()
 	n.announceOwnAddresses()
 	n.addFirewalls()
+	if err := n.planTunnels(); err != nil {
+		return nil, err
+	}
 	if err := n.useSuite(); err != nil {
 		return nil, err
 	}

@@ -9,16 +9,17 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/miekg/dns"
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/routing/topology"
-	"github.com/hopkit/hopkit/layers"
 )
 
 // TunnelProgram is the command that runs each end of a tunnel. If it is not on the PATH, the
@@ -26,17 +27,17 @@ import (
 // package must check os.Args[0], and behave as tunnel6in4 when the name matches.
 const TunnelProgram = "tunnel6in4"
 
-// tunnelUpPhrase is part of the line that tunnel6in4 logs once its device is ready. The lab
-// waits for that line, so the phrase must match tunnel6in4's wording.
-const tunnelUpPhrase = " is up "
+// upLine matches the line that tunnel6in4 logs once its device is ready. The lab waits for
+// that line, so this must match tunnel6in4's wording.
+var upLine = regexp.MustCompile(` is up .*MTU \d+`)
 
 // addTunnelPorts gives each end of a tunnel a device name, an address and a reverse DNS
 // record. For the link with index 7, the devices are called six7, and the addresses are
-// 2001:db8:f007::1 and 2001:db8:f007::2.
+// 2001:db8:f007::1 and 2001:db8:f007::2. The thousands of an index go into the next group.
 func (n *Network) addTunnelPorts(tunnel *topology.Link) {
 	for i, end := range tunnel.Ends {
 		r := n.routerOf(end)
-		addr := netip.MustParseAddr(fmt.Sprintf("2001:db8:f%03d::%d", tunnel.Index, i+1))
+		addr := netip.MustParseAddr(fmt.Sprintf("2001:db8:f%03d:%d::%d", tunnel.Index%1000, tunnel.Index/1000, i+1))
 		r.ports[tunnel] = &port{
 			device:    fmt.Sprint("six", tunnel.Index),
 			addresses: map[inet.Family]netip.Addr{inet.IPv6: addr},
@@ -50,12 +51,6 @@ func (n *Network) startTunnels(ctx context.Context) error {
 	for _, link := range n.Links {
 		if !link.Tunnel {
 			continue
-		}
-		from, to := link.Ends[0].Name, link.Ends[1].Name
-		ipv4Table := n.state.Over(inet.IPv4).Snapshot().Table(from)
-		if _, reachable := ipv4Table.Get(layers.Destination{Router: to}); !reachable {
-			return fmt.Errorf("no IPv4 path joins %s and %s, so their tunnel cannot work; "+
-				"link them through other routers", from, to)
 		}
 		for _, end := range link.Ends {
 			if err := n.startTunnelEnd(ctx, link, n.routerOf(end)); err != nil {
@@ -73,30 +68,38 @@ func (n *Network) startTunnelEnd(ctx context.Context, tunnel *topology.Link, r *
 	if err != nil {
 		return err
 	}
-	if err := r.node.Start(cmd, lab.NetAdmin|lab.NetRaw); err != nil {
+	if err := r.node.Start(cmd, lab.NetAdmin|lab.NetRaw|lab.BPF); err != nil {
 		return err
 	}
+	p := r.ports[tunnel]
+	end := p.tunnel
+	end.process, end.started, end.stopped = cmd.Process, time.Now(), make(chan struct{})
+	log := n.newTunnelLog(ctx, tunnel, r)
+	handle := func(line string) {
+		if end.record(logLine{at: time.Now(), text: line, end: r.node.Name}) {
+			log.handle(line)
+		}
+	}
+
 	lines := bufio.NewScanner(stderr)
 	startupLines, isUp := readUntilUp(lines)
 	if !isUp {
 		return fmt.Errorf("%w: %s", cmd.Wait(), strings.Join(startupLines, "; "))
 	}
-
-	log := n.newTunnelLog(ctx, tunnel, r)
+	for _, line := range startupLines {
+		handle(line)
+	}
 	go func() {
-		for _, line := range startupLines {
-			log.handle(line)
-		}
 		for lines.Scan() {
-			log.handle(withoutProgramName(lines.Text()))
+			handle(withoutProgramName(lines.Text()))
 		}
 		// The process has closed its standard error, so it is ending. That is normal if the lab
 		// is closing, and the log then discards this warning, because ctx has ended.
 		_ = cmd.Wait()
-		log.handle(fmt.Sprintf("it has stopped (%v); start the lab again to have it back", cmd.ProcessState))
+		handle(fmt.Sprintf("it has stopped (%v); start the lab again to have it back", cmd.ProcessState))
+		close(end.stopped)
 	}()
 
-	p := r.ports[tunnel]
 	device, err := r.node.Netlink().LinkByName(p.device)
 	if err != nil {
 		return err
@@ -112,10 +115,11 @@ func tunnelCommand(ctx context.Context, tunnel *topology.Link, r *router) *exec.
 	cmd := exec.CommandContext(ctx, TunnelProgram,
 		"--name", p.device,
 		"--local", Loopback(r.Router, inet.IPv4).String(),
-		"--remote", Loopback(tunnel.Other(r.Router), inet.IPv4).String(),
+		"--remote", p.tunnel.remote.String(),
 		"--address", netip.PrefixFrom(p.addresses[inet.IPv6], 64).String(),
 		"--mtu", strconv.Itoa(mtuOf(tunnel)),
 		"--datapath", "userspace") // an ordinary user's lab cannot load eBPF, and root's should not differ
+	cmd.Args = append(cmd.Args, tunnel.TunnelFlags[tunnel.End(r.Router)]...) // of two values, the last counts
 	if cmd.Err != nil {
 		// tunnel6in4 is not on the PATH, so this executable stands in; see TunnelProgram.
 		cmd.Path, cmd.Err = os.Executable()
@@ -127,14 +131,14 @@ func tunnelCommand(ctx context.Context, tunnel *topology.Link, r *router) *exec.
 
 func withoutProgramName(line string) string { return strings.TrimPrefix(line, TunnelProgram+": ") }
 
-// readUntilUp reads a tunnel's log up to the line with tunnelUpPhrase, and returns the lines
-// before that line. isUp is false if the log ends first, which means that the tunnel failed to start.
+// readUntilUp returns a tunnel's log up to and including the line that upLine matches. isUp is
+// false if the log ends first, which means that the tunnel failed to start.
 func readUntilUp(lines *bufio.Scanner) (startupLines []string, isUp bool) {
 	for lines.Scan() {
-		if strings.Contains(lines.Text(), tunnelUpPhrase) {
+		startupLines = append(startupLines, withoutProgramName(lines.Text()))
+		if upLine.MatchString(lines.Text()) {
 			return startupLines, true
 		}
-		startupLines = append(startupLines, withoutProgramName(lines.Text()))
 	}
 	return startupLines, false
 }

@@ -11,7 +11,7 @@ import (
 // matches only at the end of a line.
 var (
 	// recoveryPhrases say that all is well.
-	recoveryPhrases = []string{" answers\n", " again\n", "the local address is now "}
+	recoveryPhrases = []string{answersPhrase, " again\n", "the local address is now "}
 	// reroutingPhrases report faults that come whenever routes change under a tunnel.
 	reroutingPhrases = []string{noRoutePhrase, "cannot reach", " expire at ", setDownPhrase}
 	// routeIsBackPhrases are the only recoveries that end the fault of noRoutePhrase. A tunnel
@@ -21,6 +21,10 @@ var (
 
 const (
 	noRoutePhrase = "there is no IPv4 route"
+	// neverHeardPhrase is in the line about a peer that has not answered yet. While routing
+	// starts, that is to be expected.
+	neverHeardPhrase = "but never receiving"
+	answersPhrase    = " answers\n"
 	// dataPathPhrase starts the line that names the data path, which the lab has chosen itself.
 	dataPathPhrase = "datapath "
 	// setDownPhrase is in the line that tunnel6in4 logs when its device is set down.
@@ -28,41 +32,56 @@ const (
 	// reroutingGrace is how long a fault is held back in case the tunnel recovers. It
 	// covers the second that a tunnel may take to notice a recovery.
 	reroutingGrace = 2 * time.Second
+	// startupGrace is the longest that a fault is held back because routing has yet to converge.
+	// Tunnels start before routing does, and BIRD and FRR take several seconds.
+	startupGrace = 30 * time.Second
 )
 
 // A tunnelLog passes the log of one end of a tunnel on to the user, and keeps quiet while
 // the tunnel is healthy:
 //
-//   - A fault that rerouting can cause is shown only if no recovery follows in time.
+//   - A fault that rerouting or the start of routing can cause is shown only if no recovery follows in time.
 //   - A recovery is shown only if a fault was shown before it.
-//   - Any other line is shown at once, but for the one that names the data path.
+//   - Any other line is shown at once, but for those that every start has.
 type tunnelLog struct {
 	warn         func(line string)
 	hasConverged func() bool // the lab's routing has converged at least once
 	isCut        func() bool // the user has cut or muted the tunnel
 
-	mu          sync.Mutex
-	hasWarned   bool
-	delayed     *time.Timer // will show the latest line about rerouting
-	delayedLine string
+	mu         sync.Mutex
+	hasWarned  bool
+	rerouting  heldLine // the latest line about rerouting
+	neverHeard heldLine
+}
+
+// A heldLine is a fault that will be shown unless it is cancelled.
+type heldLine struct {
+	text  string
+	timer *time.Timer
+}
+
+func (h *heldLine) cancel() {
+	if h.timer != nil {
+		h.timer.Stop()
+	}
+	*h = heldLine{}
 }
 
 func (l *tunnelLog) handle(line string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
-	case strings.HasPrefix(line, dataPathPhrase):
+	case strings.HasPrefix(line, dataPathPhrase), upLine.MatchString(line):
 	case containsAny(line, reroutingPhrases):
-		l.cancelDelayed()
-		grace := reroutingGrace
-		if !l.hasConverged() {
-			grace = slowConvergence // tunnels start before routing does
-		}
-		l.delayedLine = line
-		l.delayed = time.AfterFunc(grace, func() { l.showDelayed(line) })
+		l.hold(&l.rerouting, line, startupGrace)
+	case strings.Contains(line, neverHeardPhrase) && !l.hasConverged():
+		l.hold(&l.neverHeard, line, startupGrace)
 	case containsAny(line, recoveryPhrases):
-		if !strings.Contains(l.delayedLine, noRoutePhrase) || containsAny(line, routeIsBackPhrases) {
-			l.cancelDelayed()
+		if !strings.Contains(l.rerouting.text, noRoutePhrase) || containsAny(line, routeIsBackPhrases) {
+			l.rerouting.cancel()
+		}
+		if containsAny(line, []string{answersPhrase}) {
+			l.neverHeard.cancel()
 		}
 		if l.hasWarned {
 			l.warn(line)
@@ -78,18 +97,25 @@ func containsAny(line string, phrases []string) bool {
 	return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(line, phrase) })
 }
 
-func (l *tunnelLog) cancelDelayed() {
-	if l.delayed != nil {
-		l.delayed.Stop()
-	}
-}
-
-func (l *tunnelLog) showDelayed(line string) {
-	if strings.Contains(line, setDownPhrase) && l.isCut() {
-		return // setting the device down is how the lab cuts a tunnel
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.hasWarned = true
-	l.warn(line)
+// hold shows a line after reroutingGrace. Until routing has converged it holds the line
+// again, for as long as patience lasts. The caller holds l.mu.
+func (l *tunnelLog) hold(held *heldLine, line string, patience time.Duration) {
+	isStarting := !l.hasConverged() && patience > reroutingGrace
+	held.cancel()
+	held.text = line
+	held.timer = time.AfterFunc(reroutingGrace, func() {
+		if strings.Contains(line, setDownPhrase) && l.isCut() {
+			return // setting the device down is how the lab cuts a tunnel
+		}
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		switch {
+		case held.text != line: // it was cancelled while this waited for the lock
+		case isStarting:
+			l.hold(held, line, patience-reroutingGrace)
+		default:
+			l.hasWarned = true
+			l.warn(line)
+		}
+	})
 }

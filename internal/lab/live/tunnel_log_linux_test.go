@@ -14,6 +14,7 @@ func TestTunnelLog(t *testing.T) {
 		noRoute   = "there is no IPv4 route to 198.19.255.3; waiting for one"
 		routeBack = "there is a route to 198.19.255.3 again"
 		answers   = "the peer 198.19.255.3 answers"
+		unheard   = "sending to 198.19.255.3, but never receiving: is protocol 41 filtered on the way?"
 		setDown   = "six2 has been set down; run ip link set six2 up"
 		stopped   = "it has stopped (exit status 1); start the lab again to have it back"
 	)
@@ -33,6 +34,8 @@ func TestTunnelLog(t *testing.T) {
 			want:  []string{noRoute, routeBack},
 		},
 		{name: "a fault while routing starts", starting: true, lines: []string{noRoute, routeBack}, gap: 9 * time.Second},
+		{name: "a peer that answers once routing is up", starting: true, lines: []string{unheard, routeBack, answers}, gap: 9 * time.Second},
+		{name: "a peer that never answers", starting: true, lines: []string{unheard, routeBack}, want: []string{unheard}},
 		{name: "routing that never starts", starting: true, lines: []string{noRoute}, want: []string{noRoute}},
 		{name: "a recovery from something else", lines: []string{noRoute, answers}, want: []string{noRoute}},
 		{name: "a fault that another follows", lines: []string{setDown, noRoute}, want: []string{noRoute}},
@@ -65,7 +68,7 @@ func TestTunnelLog(t *testing.T) {
 func TestReadUntilUp(t *testing.T) {
 	lines := bufio.NewScanner(strings.NewReader("tunnel6in4: early\ntunnel6in4: six2 is up (MTU 1280)\nlater\n"))
 	startup, isUp := readUntilUp(lines)
-	if !isUp || !slices.Equal(startup, []string{"early"}) {
+	if !isUp || !slices.Equal(startup, []string{"early", "six2 is up (MTU 1280)"}) {
 		t.Errorf("got %q, %v", startup, isUp)
 	}
 	startup, isUp = readUntilUp(lines)

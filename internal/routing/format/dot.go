@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/text/escape"
@@ -24,8 +25,13 @@ const noCost = 0
 func DOT(w *bufio.Writer, snapshot *routing.Snapshot, highlighted map[routing.Hop]bool) {
 	w.WriteString(networkHeader)
 	for _, router := range snapshot.Routers {
+		// Graphviz ignores the settings. They let the drawing be read back with the same tables.
+		attributes := snapshot.Settings[router]
 		if as := snapshot.AS[router]; as != 0 {
-			fmt.Fprintf(w, "\t%s [xlabel=\"AS %d\"];\n", escape.DOT(router), as)
+			attributes = append([]string{fmt.Sprintf(`xlabel="AS %d"`, as)}, attributes...)
+		}
+		if len(attributes) > 0 {
+			fmt.Fprintf(w, "\t%s [%s];\n", escape.DOT(router), strings.Join(attributes, ", "))
 		} else {
 			fmt.Fprintf(w, "\t%s;\n", escape.DOT(router))
 		}

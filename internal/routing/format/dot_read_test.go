@@ -32,6 +32,7 @@ func randomNetwork(random *rand.Rand) string {
 		}
 		text += "\n"
 	}
+	text += fmt.Sprintf("router %s metric=hops\nrouter %s metric=widest transit=no\n", names[1], names[8])
 	if random.IntN(2) == 0 {
 		text += fmt.Sprintf("as 1 %s\nas 2 %s\n", strings.Join(names[:6], " "), strings.Join(names[6:], " "))
 	}

@@ -25,7 +25,7 @@ func startsDOT(text string) bool {
 
 var (
 	// dotMeaningful are the attributes that are read, besides those that may hold costs.
-	dotMeaningful = []string{"label", "xlabel", "shape", "style", "dir", "color"}
+	dotMeaningful = []string{"label", "xlabel", "shape", "style", "dir", "color", "metric", "transit"}
 	// dotAppearance are Graphviz's numeric attributes of edges, which are not worth offering as costs.
 	dotAppearance = []string{
 		"arrowsize", "color", "constraint", "fontsize", "id", "key", "labelangle", "labeldistance", "labelfontsize",

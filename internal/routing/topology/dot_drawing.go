@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+
+	"github.com/hopkit/hopkit/layers"
 )
 
 // A drawing is a kind of graph that --dot writes, by the graph's name.
@@ -37,7 +39,7 @@ func (l *loader) interpretDrawing(g *dotGraph) {
 	g.impliesWayBack = kind != otherDrawing
 	switch kind {
 	case networkDrawing:
-		l.findLANsAndASes(g.nodes)
+		l.interpretNodes(g.nodes)
 		l.dropEdgesThatAreNoLinks(&g.graph)
 	case treeDrawing:
 		if !slices.ContainsFunc(g.edges, hasLabel) {
@@ -51,12 +53,17 @@ func (l *loader) interpretDrawing(g *dotGraph) {
 
 func hasLabel(e element) bool { return e.attributes["label"] != "" }
 
-// findLANsAndASes reads the nodes of a network. A LAN has no box, and a router has its AS beside it.
-func (l *loader) findLANsAndASes(nodes []element) {
+// interpretNodes reads the nodes of a network. A LAN has no box, and a router has its AS beside it.
+func (l *loader) interpretNodes(nodes []element) {
 	for i := range nodes {
 		node := &nodes[i]
 		node.isLAN = node.attributes["shape"] == "plaintext"
 		node.as = numberIn(asLabel, node.attributes["xlabel"])
+		for _, name := range pathSettingNames {
+			if value := node.attributes[name]; value != "" && !node.isLAN {
+				node.settings = append(node.settings, name+"="+value)
+			}
+		}
 	}
 
 	// A capture may show the AS of only some routers, but a topology needs all or none.
@@ -120,4 +127,26 @@ func countSilentHops(edges []element) {
 			edge.attributes["label"] = strconv.FormatUint(uint64(numberIn(silentLabel, label))+1, 10)
 		}
 	}
+}
+
+// pathSettingNames are the settings of a router that change its paths. A drawing has them as
+// attributes of the node, which Graphviz ignores.
+var pathSettingNames = []string{"metric", "transit"}
+
+// pathSettings returns those settings, for the routers that have any.
+func (t *Topology) pathSettings() map[string][]string {
+	settings := map[string][]string{}
+	for _, router := range t.Routers {
+		if router.Metric != layers.MetricSum {
+			for name, metric := range metrics {
+				if metric == router.Metric {
+					settings[router.Name] = append(settings[router.Name], "metric="+name)
+				}
+			}
+		}
+		if router.NoTransit {
+			settings[router.Name] = append(settings[router.Name], "transit=no")
+		}
+	}
+	return settings
 }

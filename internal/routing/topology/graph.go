@@ -41,10 +41,11 @@ type element struct {
 
 	// Only some formats have the remaining fields.
 
-	isLAN       bool   // the node is a shared segment, not a router
-	as          uint32 // the node's autonomous system
-	reverseCost string // the edge's cost from its target to its source
-	mtu         int    // the edge's MTU
+	isLAN       bool     // the node is a shared segment, not a router
+	as          uint32   // the node's autonomous system
+	settings    []string // the node's settings, as a "router" statement has them
+	reverseCost string   // the edge's cost from its target to its source
+	mtu         int      // the edge's MTU
 }
 
 // loadGraph reads a file with the reader of its format. After an error, a reader still
@@ -116,6 +117,11 @@ func (l *loader) addNodes(nodes []element) (map[string]*Router, error) {
 			return nil, err
 		}
 		router.LAN, router.AS = node.isLAN, node.as
+		for _, setting := range node.settings {
+			if err := router.applySetting(setting); err != nil {
+				return nil, err
+			}
+		}
 		routersByID[id] = router
 	}
 	return routersByID, nil

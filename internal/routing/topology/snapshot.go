@@ -68,6 +68,7 @@ func (s *State) snapshotOver(family inet.Family) *routing.Snapshot {
 			snapshot.AS[router.Name] = router.AS
 		}
 	}
+	snapshot.Settings = state.pathSettings()
 	slices.Sort(snapshot.Routers)
 	snapshot.LANs = state.lanNames()
 	for _, link := range state.Links {

@@ -1,5 +1,7 @@
 package topology
 
+// This file has what only a lab needs to know of tunnels.
+
 import (
 	"fmt"
 	"slices"
@@ -35,4 +37,15 @@ func cutTunnelFlags(settings []string, ends ...*Router) (flags [2][]string, rest
 		}
 	}
 	return flags, rest, nil
+}
+
+// FilterTunnels marks the tunnels whose packets a firewall drops, as if they had lost their
+// IPv4 path, and unmarks the others. [State.Apply] may undo that.
+func (s *State) FilterTunnels(isFiltered func(tunnel *Link) bool) {
+	s.updateTunnels()
+	for i, link := range s.Links {
+		if link.Tunnel && isFiltered(link) {
+			s.underlayDown[i] = true
+		}
+	}
 }
