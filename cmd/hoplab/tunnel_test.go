@@ -39,11 +39,12 @@ func TestABrokerReachesAHomeBehindNAT(t *testing.T) {
 func TestANATForgetsAnIdleTunnel(t *testing.T) {
 	testenv.Need(t, "sysctl")
 	brokerPlace(t, `home.flags="--keepalive 1s"`, "").inLab("--protocol central --on web", `
-		hoplab on cpe sysctl net.netfilter.nf_conntrack_generic_timeout=2
 		if ping -c 1 -W 0.3 pc; then echo "the NAT was open from the start"; exit 1; fi
 		hoplab on pc ping -c 1 web
 		ping -c 1 -W 10 pc
-		sleep 2.2 # the NAT's own timer
+		hoplab on cpe sysctl net.netfilter.nf_conntrack_generic_timeout=1
+		hoplab on pc ping -c 1 web
+		sleep 1.2 # the NAT's own timer
 		if ping -c 1 -W 0.3 pc; then echo "the NAT never forgets"; exit 1; fi
 		hoplab on pc ping -c 1 web`)
 }
@@ -56,6 +57,7 @@ func TestRoutingConvergesWithoutAFilteredTunnel(t *testing.T) {
 		if ping -c 1 -W 0.3 web; then exit 1; fi
 		hoplab cut isp core
 		ping -c 1 web
+		hoplab on home ip -6 route show 2001:db8:ffff::7 | grep six
 		hoplab restore isp core
 		test -z "$(hoplab on home ip -6 route show 2001:db8:ffff::7)"`)
 }
