@@ -51,7 +51,7 @@ func TestStatementsAmongLinks(t *testing.T) {
 	for text, want := range map[string]string{
 		"lan office a b=2":                               office,
 		"lan,office,a,b=2":                               office,
-		"lan; office; a; b=2;;":                          office,
+		"lan; office; a;; b=2;":                          office,
 		"\"lan\"\t\"office\"\t\"a\"\t\"b=2\"":            office,
 		"lan office a\nlan office b=2 # more":            office,
 		"lan\toffice\ta b=2":                             office,

@@ -28,6 +28,8 @@ func (p *parser) parseLAN(args []string) error {
 	for i := 1; i < len(args); i++ {
 		name, cost := args[i], ""
 		switch {
+		case name == "":
+			continue // a gap in a spreadsheet's row
 		case strings.HasPrefix(cellAt(args, i+1), "=") && !p.isQuotedArg(i+1):
 			i++ // a word ends at its closing quote, so "New York"=5 is two cells
 			cost = args[i]
