@@ -59,7 +59,8 @@ func serveEcho(node *labtest.Node) {
 			}
 			go func() {
 				defer conn.Close()
-				_, _ = io.Copy(conn, conn)
+				// A bare connection would be copied through pipes, which Go keeps open for reuse.
+				_, _ = io.Copy(conn, struct{ io.Reader }{conn})
 			}()
 		}
 	}()

@@ -40,9 +40,12 @@ func TestRoutingGoesRoundAFailure(t *testing.T) {
 			step("at first", false)
 			lab.Cut("server", "client")
 			step("after a cut", true)
+			if routing == labtest.BIRD || routing == labtest.FRR {
+				return // each further step would take seconds
+			}
 			lab.Restore("client", "server")
 			step("after its repair", false)
-			if routing == "" || routing == labtest.LinkState { // the others' timers are slower
+			if routing != labtest.DistanceVector { // whose timers are slower
 				lab.Drop("client", "server", 1)
 				step("with a black hole", true)
 				lab.Drop("client", "server", 0)

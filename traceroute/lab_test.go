@@ -12,45 +12,45 @@ import (
 
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
+	public "github.com/hopkit/hopkit/labtest"
 	"github.com/hopkit/hopkit/traceroute"
 )
 
-// A trace uses several threads, and the system's files. So a test's body runs in a copy of this
-// program, all of which is on a host of the lab. This variable is set in that copy.
-const onHostEnv = "HOPKIT_ON_LAB_HOST"
+func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute") }
 
-func TestMain(m *testing.M) {
-	if os.Getenv(onHostEnv) != "" {
-		os.Exit(m.Run())
-	}
-	labtest.Main(m, "gotraceroute")
-}
-
-// onHost starts a lab, runs body on its "src", and returns what that has printed. In the copy
-// of this program it does not return.
-func onHost(t *testing.T, l *lab.Lab, privilege lab.Privilege, body func()) string {
+// onHost starts a lab, runs body on its "src", and returns what that has printed. A trace uses
+// several threads and the system's files, so body runs in a copy of this program.
+func onHost(t *testing.T, l *lab.Lab, privilege lab.Privilege, body func()) (output string, isCopy bool) {
 	t.Helper()
-	if os.Getenv(onHostEnv) != "" {
-		body()
-		t.Skip(bodyHasRun)
-	}
 	t.Parallel()
-	src := labtest.Start(t, l).Node("src")
-	thisTest := "^" + strings.ReplaceAll(t.Name(), "/", "$/^") + "$"
-	output := labtest.Spawn(t, src, privilege, "env "+onHostEnv+"=1", os.Args[0], "-test.v", "-test.run", thisTest).Output()
-	if !strings.Contains(output, bodyHasRun) {
-		t.Fatal("the test did not run on the lab's host")
-	}
-	return output
+	return labtest.RunOn(t, l, "src", privilege, body)
 }
-
-const bodyHasRun = "the body has run"
 
 // asRootAndUser runs a test with privileges, and so raw sockets, and without.
 func asRootAndUser(t *testing.T, test func(*testing.T, lab.Privilege)) {
 	t.Parallel()
 	t.Run("root", func(t *testing.T) { test(t, lab.Root) })
 	t.Run("user", func(t *testing.T) { test(t, lab.Unprivileged) })
+}
+
+// onPaths runs body on the "src" of a network without faults, as root and as a user. Each path
+// lists nodes that are linked in a row. Root's lab is the public package's, which has no other user.
+func onPaths(t *testing.T, paths []string, body func(*testing.T)) {
+	t.Parallel()
+	var config public.Config
+	l := new(lab.Lab)
+	for _, path := range paths {
+		names := strings.Fields(path)
+		l.Path(names...)
+		for i := 1; i < len(names); i++ {
+			config.Links = append(config.Links, public.Link{A: names[i-1], B: names[i]})
+		}
+	}
+	t.Run("root", func(t *testing.T) {
+		t.Parallel()
+		config.RunOn(t, "src", func(t *testing.T, _ *public.Lab) { body(t) })
+	})
+	t.Run("user", func(t *testing.T) { onHost(t, l, lab.Unprivileged, func() { body(t) }) })
 }
 
 // nodes names the lab's nodes that answered at some hops, as in "r1 * a|b dst".
@@ -70,10 +70,6 @@ func nodes(hops []traceroute.Hop) string {
 		path = append(path, strings.Join(slices.Compact(names), "|"))
 	}
 	return strings.Join(path, " ")
-}
-
-func diamond() *lab.Lab {
-	return new(lab.Lab).Path("src", "fork", "a", "join", "dst").Path("fork", "b", "join")
 }
 
 // firewalled returns a path whose target drops all probes.

@@ -30,34 +30,32 @@ var patient = traceroute.Wait{Max: 10 * time.Second}
 
 // Traces of every kind run at once, to two targets whose paths differ. None may get another's replies.
 func TestConcurrentTraces(t *testing.T) {
-	asRootAndUser(t, func(t *testing.T, privilege lab.Privilege) {
-		onHost(t, lab.Chain(2).Path("r1", "x", "y", "other"), privilege, func() {
-			defer checkForLeaks(t)()
-			paths := map[string]string{"dst": "r1 r2 dst", "other": "r1 x y other"}
-			var running sync.WaitGroup
-			for _, method := range []traceroute.Method{traceroute.UDP, traceroute.UDPService, traceroute.ICMP, traceroute.TCP} {
-				for _, family := range []traceroute.Family{traceroute.IPv4, traceroute.IPv6} {
-					opts := traceroute.Options{Method: method, Family: family, Wait: patient}
-					shared, err := traceroute.New(opts)
-					labtest.Must(t, err)
-					alone := func(ctx context.Context, host string) (*traceroute.Result, error) {
-						return traceroute.Run(ctx, host, opts)
-					}
-					for host, want := range paths {
-						for _, run := range []func(context.Context, string) (*traceroute.Result, error){shared.Run, alone} {
-							running.Go(func() {
-								result, err := run(t.Context(), host)
-								if err != nil || nodes(result.Hops) != want || result.Address.Is4() != (family == traceroute.IPv4) {
-									line, _ := json.Marshal(result)
-									t.Errorf("%s, IPv%d, to %s: %s, %v", method, family, host, line, err)
-								}
-							})
-						}
+	onPaths(t, []string{"src r1 r2 dst", "r1 x y other"}, func(t *testing.T) {
+		defer checkForLeaks(t)()
+		paths := map[string]string{"dst": "r1 r2 dst", "other": "r1 x y other"}
+		var running sync.WaitGroup
+		for _, method := range []traceroute.Method{traceroute.UDP, traceroute.UDPService, traceroute.ICMP, traceroute.TCP} {
+			for _, family := range []traceroute.Family{traceroute.IPv4, traceroute.IPv6} {
+				opts := traceroute.Options{Method: method, Family: family, Wait: patient}
+				shared, err := traceroute.New(opts)
+				labtest.Must(t, err)
+				alone := func(ctx context.Context, host string) (*traceroute.Result, error) {
+					return traceroute.Run(ctx, host, opts)
+				}
+				for host, want := range paths {
+					for _, run := range []func(context.Context, string) (*traceroute.Result, error){shared.Run, alone} {
+						running.Go(func() {
+							result, err := run(t.Context(), host)
+							if err != nil || nodes(result.Hops) != want || result.Address.Is4() != (family == traceroute.IPv4) {
+								line, _ := json.Marshal(result)
+								t.Errorf("%s, IPv%d, to %s: %s, %v", method, family, host, line, err)
+							}
+						})
 					}
 				}
 			}
-			running.Wait()
-		})
+		}
+		running.Wait()
 	})
 }
 
@@ -119,36 +117,34 @@ func TestADeadlineEndsEveryWait(t *testing.T) {
 }
 
 func TestMultipath(t *testing.T) {
-	asRootAndUser(t, func(t *testing.T, privilege lab.Privilege) {
-		onHost(t, diamond(), privilege, func() {
-			for _, family := range []traceroute.Family{traceroute.IPv4, traceroute.IPv6} {
-				var arrived []traceroute.Hop
-				onHop := func(hop traceroute.Hop) { arrived = append(arrived, hop) }
-				opts := traceroute.Options{Family: family, Multipath: true, Confidence: 0.99999, OnHop: onHop}
-				result, err := traceroute.Run(t.Context(), "dst", opts)
-				labtest.Must(t, err)
-				if got := nodes(result.Hops); got != "fork a|b join dst" || !result.Reached || result.ProbesSent == 0 {
-					t.Fatalf("got %s in %+v", got, result)
+	onPaths(t, []string{"src fork a join dst", "fork b join"}, func(t *testing.T) {
+		for _, family := range []traceroute.Family{traceroute.IPv4, traceroute.IPv6} {
+			var arrived []traceroute.Hop
+			onHop := func(hop traceroute.Hop) { arrived = append(arrived, hop) }
+			opts := traceroute.Options{Family: family, Multipath: true, Confidence: 0.99999, OnHop: onHop}
+			result, err := traceroute.Run(t.Context(), "dst", opts)
+			labtest.Must(t, err)
+			if got := nodes(result.Hops); got != "fork a|b join dst" || !result.Reached || result.ProbesSent == 0 {
+				t.Fatalf("got %s in %+v", got, result)
+			}
+			if !reflect.DeepEqual(arrived, result.Hops) {
+				t.Errorf("OnHop got %+v, and the result has %+v", arrived, result.Hops)
+			}
+			for _, router := range result.Hops[1].Probes {
+				if !slices.Contains(result.Links, traceroute.Link{From: result.Hops[0].Addr(), To: router.From}) {
+					t.Errorf("no link leads to %v in %v", router.From, result.Links)
 				}
-				if !reflect.DeepEqual(arrived, result.Hops) {
-					t.Errorf("OnHop got %+v, and the result has %+v", arrived, result.Hops)
-				}
-				for _, router := range result.Hops[1].Probes {
-					if !slices.Contains(result.Links, traceroute.Link{From: result.Hops[0].Addr(), To: router.From}) {
-						t.Errorf("no link leads to %v in %v", router.From, result.Links)
-					}
-					opts := traceroute.Options{Family: family, SourcePort: router.SourcePort, FlowLabel: router.FlowLabel}
-					again, err := traceroute.Run(t.Context(), "dst", opts)
-					if err != nil || again.Hops[1].Addr() != router.From {
-						t.Errorf("the flow of %+v gives %+v, %v", router, again, err)
-					}
+				opts := traceroute.Options{Family: family, SourcePort: router.SourcePort, FlowLabel: router.FlowLabel}
+				again, err := traceroute.Run(t.Context(), "dst", opts)
+				if err != nil || again.Hops[1].Addr() != router.From {
+					t.Errorf("the flow of %+v gives %+v, %v", router, again, err)
 				}
 			}
-			result, err := traceroute.Run(t.Context(), "dst", traceroute.Options{Multipath: true, MaxProbes: 8})
-			if err != nil || result.Stop != traceroute.StopInterrupted || result.ProbesSent != 8 {
-				t.Errorf("with a small budget: %+v, %v", result, err)
-			}
-		})
+		}
+		result, err := traceroute.Run(t.Context(), "dst", traceroute.Options{Multipath: true, MaxProbes: 8})
+		if err != nil || result.Stop != traceroute.StopInterrupted || result.ProbesSent != 8 {
+			t.Errorf("with a small budget: %+v, %v", result, err)
+		}
 	})
 }
 
@@ -231,16 +227,19 @@ func TestErrorsCanBeToldApart(t *testing.T) {
 
 // These examples have no output of their own to check, as they need a network.
 func TestExamplesInALab(t *testing.T) {
-	l := diamond().Path("fork", "wall")
+	l := new(lab.Lab).Path("src", "fork", "a", "join", "dst").Path("fork", "b", "join").Path("fork", "wall")
 	l.Node("wall").Filter(lab.Drop(lab.Input))
 	l.Records = []string{
 		fmt.Sprint("example.net. A ", l.Node("dst").Addr(inet.IPv4)),
 		fmt.Sprint("firewalled.example.net. A ", l.Node("wall").Addr(inet.IPv4)),
 	}
-	output := onHost(t, l, lab.Unprivileged, func() {
+	output, isCopy := onHost(t, l, lab.Unprivileged, func() {
 		ExampleRun_multipath()
 		ExampleRun_deadline()
 	})
+	if isCopy {
+		return
+	}
 	if strings.Count(output, " -> ") != 6 || !strings.Contains(output, "interrupted after 1 hops") {
 		t.Errorf("want six links and an interrupted trace in:\n%s", output)
 	}

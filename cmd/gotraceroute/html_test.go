@@ -8,15 +8,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/labtest"
 )
 
 // What the page shows is tested in package html, and in a browser by tools/browser.
 
 func TestWhereThePageGoes(t *testing.T) {
 	t.Parallel()
-	src := labtest.Start(t, lab.Chain(1)).Node("src")
+	src := labtest.Start(t, "src r1 \n r1 dst").Node("src")
 	for _, c := range []struct {
 		command string
 		code    int
@@ -39,10 +38,12 @@ func TestWhereThePageGoes(t *testing.T) {
 		{"gotraceroute --html= dst", 2, "needs the name of a file"},
 	} {
 		dir := t.TempDir()
-		labtest.Must(t, os.WriteFile(filepath.Join(dir, "old"), []byte("dst\n"), 0o644))
-		p := labtest.Spawn(t, src, lab.Root, "sh -c", `cd "$0"; `+c.command, dir)
+		if err := os.WriteFile(filepath.Join(dir, "old"), []byte("dst\n"), 0o644); err != nil {
+			t.Fatal(err)
+		}
+		p := src.Start("sh", "-c", `cd "$0"; `+c.command, dir)
 		code := p.Wait()
-		output, errors := p.Stdout.String(), p.Stderr.String()
+		output, errors := p.Stdout(), p.Stderr()
 		if c.code != 0 {
 			if output != "" || strings.Count(errors, "\n") != 1 {
 				t.Errorf("%s: want one line of error and no trace, got:\n%s%s", c.command, output, errors)

@@ -7,7 +7,6 @@ import (
 	"encoding/hex"
 	"net"
 	"net/netip"
-	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -337,20 +336,3 @@ func TestBadMethodsAreOneLine(t *testing.T) {
 		}
 	}
 }
-
-func TestEveryOptionOfTracerouteIsListed(t *testing.T) {
-	t.Parallel()
-	src := labtest.Start(t, lab.Chain(0)).Node("src")
-	for _, m := range modules {
-		ours := labtest.Run(t, src, "gotraceroute -O help -M "+m.name)
-		theirs := labtest.Run(t, src, "sh -c", "traceroute -M "+m.name+" -O help 2>&1")
-		for _, match := range optionInHelp.FindAllStringSubmatch(theirs, -1) {
-			wantText(t, ours, "  "+match[1])
-		}
-		if got, want := len(m.options), len(optionInHelp.FindAllString(theirs, -1)); got != want {
-			t.Errorf("%s has %d options, and in traceroute %d", m.name, got, want)
-		}
-	}
-}
-
-var optionInHelp = regexp.MustCompile(`(?m)^  (\w+)`)

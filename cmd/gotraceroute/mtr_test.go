@@ -9,9 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/testenv"
+	"github.com/hopkit/hopkit/labtest"
 )
 
 // reportRows finds the hop, the address, the loss and the count of probes in a report of either program.
@@ -24,11 +23,12 @@ func reportRows(report string) (rows []string) {
 
 func TestReportsAreMTRs(t *testing.T) {
 	t.Parallel()
-	src := labtest.Start(t, lab.Chain(2)).Node("src")
+	testenv.Need(t, "mtr")
+	src := labtest.Start(t, "src r1 \n r1 r2 \n r2 dst").Node("src")
 	for _, args := range []string{"--report -n", "-r -n -c 4", "-rnc4", "--report -n -f 2 -c 3"} {
 		args += " -4 --interval 0.05 dst"
-		want := reportRows(labtest.Run(t, src, "mtr --gracetime 0.3 "+args))
-		if got := reportRows(labtest.Run(t, src, "gotraceroute "+args)); len(want) < 2 || !slices.Equal(got, want) {
+		want := reportRows(src.Output("mtr", strings.Fields("--gracetime 0.3 "+args)...))
+		if got := reportRows(src.Output("gotraceroute", strings.Fields(args)...)); len(want) < 2 || !slices.Equal(got, want) {
 			t.Errorf("%s: got %v, and mtr %v", args, got, want)
 		}
 	}
@@ -36,7 +36,7 @@ func TestReportsAreMTRs(t *testing.T) {
 
 func TestMTRsFlagsGetHints(t *testing.T) {
 	t.Parallel()
-	src := labtest.Start(t, lab.Chain(1)).Node("src")
+	src := labtest.Start(t, "src r1 \n r1 dst").Node("src")
 	for args, hint := range map[string]string{
 		"-r dst":             "-r, use --report",
 		"-rw dst":            "-w, use --report",
@@ -58,8 +58,8 @@ func TestMTRsFlagsGetHints(t *testing.T) {
 		"--order LSD dst":    "--order, use --report --csv",
 		"--ipinfo=1 -c1 dst": "--ipinfo, use -A",
 	} {
-		p := labtest.Spawn(t, src, lab.Root, "gotraceroute "+args)
-		code, said := p.Wait(), p.Stderr.String()
+		p := src.Start("gotraceroute", strings.Fields(args)...)
+		code, said := p.Wait(), p.Stderr()
 		if code == 0 || !strings.Contains(said, "for mtr's "+hint) || strings.Count(said, "\n") != 1 {
 			t.Errorf("%s: exit code %d, %q; want one line with %q", args, code, said, hint)
 		}

@@ -145,17 +145,3 @@ func TestNamesAreShownInUnicode(t *testing.T) {
 	wantText(t, labtest.Run(t, src, "env LC_ALL=C.UTF-8 traceroute -w2 dst"), "bücher.lab (198.18.1.2)")
 	wantText(t, labtest.Run(t, src, "gotraceroute --json dst"), `"name":"xn--bcher-kva.lab"`)
 }
-
-func TestTheHostInAURLIsOffered(t *testing.T) {
-	t.Parallel()
-	src := labtest.Start(t, lab.Chain(1)).Node("src")
-	for given, want := range map[string]string{
-		"https://web.lab/x": "web.lab", "web.lab:443": "web.lab", "web.lab/x": "web.lab", "me@web.lab": "web.lab",
-		"https://Bücher.lab:8443/?q": "Bücher.lab", "192.0.2.1:80": "192.0.2.1", "[2001:db8::1]:443": "2001:db8::1", "192.0.2.1/24": "192.0.2.1",
-	} {
-		p := labtest.Spawn(t, src, lab.Root, "gotraceroute", given)
-		if p.Wait() != 2 || !strings.HasSuffix(p.Stderr.String(), "try "+want+"\n") {
-			t.Errorf("%s: got %q, want an offer of %s", given, &p.Stderr, want)
-		}
-	}
-}

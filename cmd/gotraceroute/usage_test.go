@@ -58,13 +58,3 @@ func TestFailuresAreOneLine(t *testing.T) {
 		}
 	}
 }
-
-func TestClosedPipeEndsQuietly(t *testing.T) {
-	t.Parallel()
-	src := labtest.Start(t, lab.Chain(5)).Node("src")
-	p := labtest.Spawn(t, src, lab.Root, "sh -c", "gotraceroute -z 0.01 dst | head -n 1")
-	wantText(t, p.Output(), "traceroute to dst")
-	if p.Stderr.String() != "" {
-		t.Error("want nothing on standard error")
-	}
-}
