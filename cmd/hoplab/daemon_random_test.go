@@ -110,7 +110,7 @@ func (n *drawnNetwork) addAS(as, size int) []string {
 	if n.lans && size > 1 {
 		lan, onLAN, onLink := fmt.Sprint("net", as), fmt.Sprint("pc", as), fmt.Sprint("server", as)
 		n.lan(lan, n.pick(routers, 3))
-		n.add("prefix %s 10.1.%d.0/24 2001:db8:f:%[2]d::/64", lan, as)
+		n.add("prefix %s 10.1.%d.0/24 2001:db8:f:%[2]d::/64", lan, as+1)
 		n.add("host %s %s\nhost %s %s", onLAN, lan, onLink, n.pick(routers, 1)[0])
 		n.nodes = append(n.nodes, onLAN, onLink)
 	}

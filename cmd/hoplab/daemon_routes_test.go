@@ -189,6 +189,8 @@ func (n *drawnNetwork) differences(suite, node string, have map[string]kernelRou
 		case isRouter && (!comparesRouters || route.destination[0] != node[0]):
 		case suite == "frr" && isWanted && len(route.via) == 0 && n.holds(node, prefix):
 			// FRR keeps a prefix of its own, even where another holder is cheaper.
+		case n.lans && (n.isOnLAN(node) || suite == "frr" && strings.Contains(prefix, ":")) && isSomeOf(route.via, via):
+			// Where paths of equal cost meet at a LAN, the daemons keep only some.
 		case !isWanted || !slices.Equal(route.via, via):
 			differences = append(differences, fmt.Sprintf("%s has %s by %v, and the file by %v", node, prefix, route.via, via))
 		}
@@ -203,6 +205,14 @@ func (n *drawnNetwork) differences(suite, node string, have map[string]kernelRou
 		}
 	}
 	return differences
+}
+
+func isSomeOf(some, all []string) bool {
+	return len(some) > 0 && !slices.ContainsFunc(some, func(name string) bool { return !slices.Contains(all, name) })
+}
+
+func (n *drawnNetwork) isOnLAN(node string) bool {
+	return slices.ContainsFunc(n.links, func(link [2]string) bool { return link[0] == node && strings.HasPrefix(link[1], "net") })
 }
 
 // holds reports whether a prefix is a node's own, or that of one of its LANs.

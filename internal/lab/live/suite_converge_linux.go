@@ -223,7 +223,7 @@ func (s *suiteRouting) floodingDifferences(yield func(string) bool) {
 				}
 			}
 		}
-		if attached != wantAttached {
+		if attached < wantAttached { // a former designated router may have left an LSA behind
 			return []string{fmt.Sprintf("%s has yet to hear who is on each LAN in %s", r.Name, ospfName[family])}
 		}
 		return nil

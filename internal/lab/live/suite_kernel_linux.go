@@ -17,6 +17,9 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
+	"github.com/hopkit/hopkit/internal/lab/routerd"
+	"github.com/hopkit/hopkit/internal/routing/topology"
+	"github.com/hopkit/hopkit/layers"
 )
 
 // nextHops holds the neighbours by which a router reaches each prefix, by name and sorted.
@@ -30,10 +33,14 @@ func (s *suiteRouting) routeDifferences(r *router, family inet.Family, destinati
 		return []string{fmt.Sprintf("%s's routes cannot be read (%v)", r.Name, err)}
 	}
 	want := s.expectedNextHops(r, family)
+	mayLosePaths := s.mayLosePaths(r, family)
 	var differing []netip.Prefix
 	for prefix := range destinations {
-		isHostDefault := r.Host && prefix.Bits() == 0 // the lab gives a host that route itself
-		if !isHostDefault && !slices.Equal(have[prefix], want[prefix]) {
+		switch {
+		case slices.Equal(have[prefix], want[prefix]):
+		case r.Host && prefix.Bits() == 0: // the lab gives a host that route itself
+		case mayLosePaths && isSomeOf(have[prefix], want[prefix]):
+		default:
 			differing = append(differing, prefix)
 		}
 	}
@@ -52,6 +59,31 @@ func (s *suiteRouting) routeDifferences(r *router, family inet.Family, destinati
 		}
 	}
 	return differences
+}
+
+// mayLosePaths reports whether a router may use only some of its equal-cost paths. Both suites
+// do so if a detour leads to one of the router's own LANs at the same cost as its attachment. FRR's
+// OSPFv3 does so wherever paths of equal cost meet at a LAN.
+func (s *suiteRouting) mayLosePaths(r *router, family inet.Family) bool {
+	n := s.network
+	if s.Suite == routerd.FRR && family == inet.IPv6 {
+		return slices.ContainsFunc(n.Routers, func(other *topology.Router) bool { return other.LAN && other.AS == r.AS })
+	}
+	for a := range r.Adjacencies() {
+		if a.Near.LAN() == nil {
+			continue
+		}
+		detour, ok := n.expectedTable(r, family).Get(layers.Destination{Router: a.To.Name})
+		if ok && detour.Cost+layers.Distance(n.state.Cost(a.Far, a.To)) == layers.Distance(n.state.Cost(a.Near, r.Router)) {
+			return true
+		}
+	}
+	return false
+}
+
+// isSomeOf reports whether a list is not empty, and has nothing that another lacks.
+func isSomeOf(some, all []string) bool {
+	return len(some) > 0 && !slices.ContainsFunc(some, func(name string) bool { return !slices.Contains(all, name) })
 }
 
 // destinations returns the prefixes that the topology has routes for, and what to call each.

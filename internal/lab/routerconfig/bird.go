@@ -38,7 +38,7 @@ func (w *birdWriter) settings() {
 	w.printf(`# BIRD's configuration for the router %s, written by hoplab.
 router id %v;
 log "%s" 1000000 "%[3]s.old" all;
-debug protocols { states, events };
+debug protocols { states };
 define hello_time = %d;
 define dead_time = %d;`, word(w.Name), w.ID, BIRDLog, w.Hello, Dead(w.Hello))
 	for _, iface := range w.Interfaces {
@@ -87,6 +87,7 @@ func (w *birdWriter) ospf(family inet.Family) {
 	loopback, _ := w.loopback(family)
 	w.printf(`protocol ospf %s ospf%d {
 	ipv%[2]d { import all; export none; };
+	debug { states, events };
 	ecmp yes limit %d;
 	area 0 {
 		stubnet %v/%d { cost 0; };`, ospfVersion, version(family), maxPaths, loopback, loopback.BitLen())
@@ -123,9 +124,13 @@ func (w *birdWriter) ospfInterface(iface Interface) {
 	}
 }
 
+// bgp writes all of BGP. A speaker that has accepted a connection refuses any other until the
+// startup hold time is over, even if the first is dead, so that time is as short as the others.
 func (w *birdWriter) bgp() {
 	w.printf(`template bgp neighbour {
 	local as %d;
+	debug { states, events };
+	startup hold time dead_time;
 	connect delay time 1;
 	connect retry time %d;
 	error wait time 1, 1;
