@@ -76,8 +76,9 @@ func (n *Network) announceOwnAddresses() {
 	}
 }
 
-// guardMetric is above that of any other route in a lab.
-const guardMetric = 1 << 20
+// guardMetric is above that of any other route in a lab. FRR takes the top byte of a kernel
+// route's metric for its distance, and would prefer the route to its own unless that is high.
+const guardMetric = 255 << 24
 
 // guardOwnAddresses is for the routers that hold a prefix such as 0.0.0.0/0, which covers the lab's
 // own. Every address in a held prefix answers, so such a router would answer for another that has
