@@ -14,6 +14,7 @@ func checkCommand() *cobra.Command {
 		Use:   "check FILE",
 		Short: "Say what went wrong in a capture, or assert on it",
 		Example: `  pcapdv check incident.pcap
+  pcapdv check bgp.pcap --topology net.txt
   pcapdv check out.pcap --expect 'icmp.type == 11' --forbid 'tcp.flags.reset == 1'
   pcapdv check out.pcap --count '3:udp.dstport == 53'`,
 		Args: oneFile,
@@ -29,10 +30,14 @@ func checkCommand() *cobra.Command {
 	flags.Var(assertions(expect.Count), "count", "exactly N frames must match, given as `N:FILTER`")
 	flags.BoolVar(&check.JSON, "json", false, "print a line of JSON for each finding or failure")
 	flags.BoolVar(&check.Findings, "findings", false, "look for routing faults even though there are assertions")
+	policy := policyFlag(cmd)
 	applyFlags := captureFlags(cmd, &check.Input)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		applyFlags()
+		if err := check.Input.ReadPolicy(*policy); err != nil {
+			return err
+		}
 		found, err := check.Run(cmd.OutOrStdout(), args[0])
 		if err == nil && found {
 			return errFound
@@ -40,4 +45,9 @@ func checkCommand() *cobra.Command {
 		return err
 	}
 	return cmd
+}
+
+// policyFlag adds the flag that turns on the search for route leaks.
+func policyFlag(cmd *cobra.Command) (path *string) {
+	return cmd.Flags().String("topology", "", "find route leaks, by the providers and peers in the topology `FILE`")
 }

@@ -162,6 +162,19 @@ func TestStagedBGPFaults(t *testing.T) {
 			run: speakers("", "ipv4 { import all; export none; import limit 1 action disable; };", ""),
 		},
 
+		"the receiver as next hop": {
+			kind: routing.KindBadNextHop, says: []string{"198.18.1.2 announces", "the receiver's own address"},
+			run: speakers("", "ipv4 { import all; export filter { bgp_next_hop = 198.18.1.1; accept; }; next hop keep; };", ""),
+		},
+		"IPv6 routes over IPv4": {kind: routing.KindBadNextHop, says: []string{"::ffff:198.18.1.2"}, run: func(s *stage) {
+			if s.broken {
+				labtest.Script(s, s.b, "ip -6 address flush eth0")
+			}
+			bird := s.birdSpeaker(1, "ipv6 { import all; export none; };")
+			s.frrSpeaker("no bgp network import-check", "address-family ipv6 unicast", "network 2001:db8:99::/48", "peer activate")
+			s.awaitHealthyBGP(bird)
+		}},
+
 		"the hold time runs out": {
 			kind: lost, says: []string{"the hold timer of 198.18.1.1"},
 			besides: []routing.FindingKind{notification, routing.KindBGPUnanswered}, run: whileEstablished(false, freeze),
@@ -169,4 +182,18 @@ func TestStagedBGPFaults(t *testing.T) {
 		"the peer is killed":                {kind: lost, says: []string{"198.18.1.2", "killed"}, besides: refusedAfter, run: whileEstablished(false, kill)},
 		"the peer is killed, in mid-stream": {kind: lost, says: []string{"198.18.1.2", "killed"}, besides: refusedAfter, run: whileEstablished(true, kill)},
 	})
+}
+
+// Without a policy FRR sends no route to another AS. That may be meant, so it is only remarked on.
+func TestBGPWithoutAnExportPolicy(t *testing.T) {
+	t.Parallel()
+	l := labtest.Start(t, unrouted("a", "b"))
+	s := &stage{T: t, a: l.Node("a"), b: l.Node("b")}
+	s.capture()
+	s.birdSpeaker(1, "")
+	s.frrSpeaker("bgp ebgp-requires-policy", "no bgp network import-check", "network 10.2.0.0/16")
+	labtest.AwaitSlowly(t, "a remark", func() bool {
+		return strings.Contains(pcapdvWithWarnings("check", s.tap.Path()), "no route is announced from 198.18.1.2 to 198.18.1.1;")
+	})
+	wantNoFindings(t, s.tap.Stop())
 }

@@ -25,6 +25,7 @@ func reportCommand() *cobra.Command {
 	outputPath := flags.StringP("output", "o", "", "write the page to `FILE`")
 	flags.Var(cli.Parsed(&report.From, input.ParseMoment, ""), "from", "leave out the changes before `TIME`")
 	flags.Var(cli.Parsed(&report.Input.Until, input.ParseMoment, ""), "until", "and those after `TIME`")
+	policy := policyFlag(cmd)
 	applyFlags := captureFlags(cmd, &report.Input)
 	flags.Var(cli.Choice(&report.Sim.Horizon, sim.Horizons, "poison"),
 		"horizon", "for a topology under DV: use `none|split|poison`")
@@ -35,11 +36,14 @@ func reportCommand() *cobra.Command {
 		if *outputPath == "" {
 			return errors.New("name the page to write with -o")
 		}
+		applyFlags()
+		if err := report.Input.ReadPolicy(*policy); err != nil {
+			return err
+		}
 		file, err := cli.NewOutput(*outputPath, args[0])
 		if err != nil {
 			return err
 		}
-		applyFlags()
 		runErr := report.Run(cmd.Context(), file, args[0])
 		closeErr := file.Close()
 		return cmp.Or(runErr, closeErr)

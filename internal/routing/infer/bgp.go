@@ -44,6 +44,7 @@ type bgpTracker struct {
 
 	peerings     map[[2]netip.Addr]*peering // followed only under Watch
 	peeringOrder []*peering
+	leaks        leakSearch
 
 	mrt   *mrtState // nil unless the input is an MRT file
 	stale map[addressPair]*staleRoutes

@@ -169,7 +169,8 @@ func (t *bgpTracker) takeEntry(s *mrtSession, record *mrt.RIB, dumped *mrt.Entry
 	t.setRoute(h, route, entry)
 	h.everAnnounced++
 	if t.Watch {
-		t.checkAnnouncement(announcement{h, record.Family, []layers.BGPLabelledPrefix{prefix}, path, entry.attrs})
+		prefixes := []layers.BGPLabelledPrefix{prefix}
+		t.checkAnnouncement(announcement{half: h, family: record.Family, prefixes: prefixes, path: path, attrs: entry.attrs})
 	}
 }
 

@@ -21,16 +21,34 @@ type bgpOpen struct {
 	id       netip.Addr
 	holdTime uint16
 	families []layers.BGPFamily
-	role     string // RFC 9234; "no role" if it names none
+	role     bgpRole
+}
+
+// A bgpRole is what a speaker says that it is to its neighbour (RFC 9234, section 4.1).
+type bgpRole int
+
+const (
+	noRole bgpRole = iota - 1
+	roleProvider
+	roleRouteServer
+	roleClient
+	roleCustomer
+	rolePeer
+)
+
+func (r bgpRole) String() string {
+	if r == noRole {
+		return "no role"
+	}
+	return "the role " + [...]string{"provider", "route server", "route server's client", "customer", "peer"}[r]
 }
 
 func openOf(m *layers.BGP) *bgpOpen {
 	const capabilityRole = 9
-	roles := []string{"provider", "route server", "route server's client", "customer", "peer"}
-	open := &bgpOpen{as: m.SpeakerAS(), id: m.ID, holdTime: m.HoldTime, families: familiesOffered(m), role: "no role"}
+	open := &bgpOpen{as: m.SpeakerAS(), id: m.ID, holdTime: m.HoldTime, families: familiesOffered(m), role: noRole}
 	for _, c := range m.Capabilities {
-		if c.Code == capabilityRole && len(c.Value) == 1 && int(c.Value[0]) < len(roles) {
-			open.role = "the role " + roles[c.Value[0]]
+		if c.Code == capabilityRole && len(c.Value) == 1 && bgpRole(c.Value[0]) <= rolePeer {
+			open.role = bgpRole(c.Value[0])
 		}
 	}
 	if len(open.families) == 0 { // a speaker from before RFC 4760

@@ -17,6 +17,7 @@ func (t *bgpTracker) publish(final bool) {
 		for _, p := range t.peeringOrder {
 			t.reportFailures(p, false)
 		}
+		t.reportLeaks()
 	}
 	if t.Changed != nil {
 		for _, speaker := range slices.Sorted(maps.Keys(t.changed)) {

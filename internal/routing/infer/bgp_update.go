@@ -209,7 +209,7 @@ func (t *bgpTracker) announce(h *halfSession, routes familyRoutes, path asPath, 
 	}
 	h.everAnnounced += len(routes.prefixes)
 	if t.Watch {
-		t.checkAnnouncement(announcement{h, routes.family, routes.prefixes, path, entry.attrs})
+		t.checkAnnouncement(announcement{half: h, family: routes.family, prefixes: routes.prefixes, path: path, attrs: entry.attrs})
 	}
 }
 
