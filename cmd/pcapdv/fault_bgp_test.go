@@ -164,7 +164,12 @@ func TestStagedBGPFaults(t *testing.T) {
 
 		"the receiver as next hop": {
 			kind: routing.KindBadNextHop, says: []string{"198.18.1.2 announces", "the receiver's own address"},
-			run: speakers("", "ipv4 { import all; export filter { bgp_next_hop = 198.18.1.1; accept; }; next hop keep; };", ""),
+			run: func(s *stage) {
+				bird := s.birdSpeaker(1, "")
+				s.frrSpeaker("no bgp network import-check", "network 10.2.0.0/16", "peer route-map hop out",
+					"route-map hop permit 1", "set ip next-hop "+s.pick("198.18.1.1", "198.18.1.2"))
+				s.awaitHealthyBGP(bird)
+			},
 		},
 		"IPv6 routes over IPv4": {kind: routing.KindBadNextHop, says: []string{"::ffff:198.18.1.2"}, run: func(s *stage) {
 			if s.broken {
