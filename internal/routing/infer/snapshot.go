@@ -69,8 +69,8 @@ func assignInteriorAS(snap *routing.Snapshot) {
 func (m *Model) Unchecked() []string {
 	var sentences []string
 	for _, t := range m.byPreference {
-		if ospf, ok := t.(*ospfTracker); ok {
-			sentences = append(sentences, ospf.unchecked()...)
+		if t, ok := t.(interface{ unchecked() []string }); ok {
+			sentences = append(sentences, t.unchecked()...)
 		}
 	}
 	var partial []string
