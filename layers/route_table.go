@@ -41,17 +41,29 @@ func (d Destination) Compare(other Destination) int {
 	return d.Prefix.Bits() - other.Prefix.Bits()
 }
 
-// A RouteKind is a route's path type. A lower kind is preferred, whatever the route costs.
+// A RouteKind is a route's path type. A lower kind is preferred, whatever the route costs,
+// except that [RouteLevel2] comes just after [RouteIntraArea].
 type RouteKind uint8
 
-// The kinds are OSPF's path types (RFC 2328, section 11). The routes of all other
-// protocols are RouteIntraArea.
+// The kinds are OSPF's path types (RFC 2328, section 11), and one for IS-IS's level 2.
+// In IS-IS, a level-1 route is RouteIntraArea, or RouteInterArea if it leads out of the area, and
+// a route with an external metric is RouteExternal2. The routes of all other protocols are
+// RouteIntraArea.
 const (
 	RouteIntraArea RouteKind = iota
 	RouteInterArea
 	RouteExternal1
 	RouteExternal2
+	RouteLevel2
 )
+
+// rank returns a number that is lower for a preferred kind.
+func (k RouteKind) rank() int {
+	if k == RouteLevel2 {
+		return 2*int(RouteIntraArea) + 1
+	}
+	return 2 * int(k)
+}
 
 // A Route is how a router reaches a destination.
 type Route struct {
@@ -89,8 +101,8 @@ func (r *Route) ASPathLength() int {
 // An equally good route adds its next hops to r's. To find the best of several routes,
 // start with an r whose Cost is [Unreachable].
 //
-// The better route has the lower Kind, then the lower ExternalCost, then the shorter AS
-// path, and only then the lower Cost.
+// The better route has the preferred Kind, then the lower ExternalCost, then the shorter
+// AS path, and only then the lower Cost.
 func (r *Route) Consider(other *Route) {
 	if other.Cost == Unreachable {
 		return
@@ -114,7 +126,7 @@ func (r *Route) compare(other *Route) int {
 	case r.Cost == Unreachable:
 		return 1
 	case r.Kind != other.Kind:
-		return cmp.Compare(r.Kind, other.Kind)
+		return cmp.Compare(r.Kind.rank(), other.Kind.rank())
 	case r.ExternalCost != other.ExternalCost:
 		return cmp.Compare(r.ExternalCost, other.ExternalCost)
 	case r.ASPathLength() != other.ASPathLength():

@@ -72,6 +72,12 @@ func (d daemon) await(p *labtest.Process, socket string) {
 	})
 }
 
+// askZebra runs a command of FRR's zebra, which holds the routes that the router has chosen.
+func (d daemon) askZebra(command string) string {
+	d.frr = "zebra"
+	return d.ask(command)
+}
+
 // ask runs a command of the daemon's own.
 func (d daemon) ask(command string) string {
 	cmd := exec.Command("birdc", "-s", d.dir+"/socket", command)

@@ -3,15 +3,22 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	gocmp "github.com/google/go-cmp/cmp"
+
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/packet/capture"
 )
 
 // onlyISIS is a capture filter for a lab. The filter "isis" would miss what a host sends on
@@ -46,16 +53,18 @@ func isisInstance(i, area int, isType string, more ...string) string {
 
 // An isisRouter is a router of an [isisNetwork].
 type isisRouter struct {
-	area     int
-	isType   string
-	settings []string
+	area      int
+	isType    string
+	settings  []string
+	loopbacks int // how many more addresses it has, to fill fragments
 }
 
 // An isisCircuit is a link or a LAN of an [isisNetwork].
 type isisCircuit struct {
-	routers   []int
-	costs     []int // of each router, onto the circuit
-	broadcast bool
+	routers     []int
+	costs       []int // of each router, onto the circuit
+	broadcast   bool
+	circuitType string // if it is for one level only
 }
 
 // An isisNetwork is routers from 1 up, which run FRR. Router i has the addresses 10.0.0.i and
@@ -67,6 +76,7 @@ type isisNetwork struct {
 	routers  []isisRouter
 	circuits []isisCircuit
 	daemons  []daemon
+	owners   map[netip.Addr]string // the router that has each address
 }
 
 func (n *isisNetwork) router(i int) *lab.Node { return n.Node(fmt.Sprint("r", i)) }
@@ -80,6 +90,7 @@ func (n *isisNetwork) device(router, c int) string {
 
 func (n *isisNetwork) build(t *testing.T) {
 	n.t, n.Lab = t, &lab.Lab{Unrouted: true}
+	n.owners = map[netip.Addr]string{}
 	for c, circuit := range n.circuits {
 		for _, i := range circuit.routers {
 			n.Link(n.router(i).Name, n.bridge(c).Name)
@@ -101,7 +112,15 @@ func (n *isisNetwork) build(t *testing.T) {
 					"ip address add 2001:db8:1:%[2]d::%[3]d/64 dev %[1]s nodad", n.device(i, c), c, i))
 			}
 		}
+		for k := range n.routers[i-1].loopbacks {
+			script = append(script, fmt.Sprintf("ip address add 2001:db8:2:%d::%x/128 dev lo", i, k+1))
+		}
 		labtest.Script(t, n.router(i), script...)
+		for word := range strings.FieldsSeq(labtest.Run(t, n.router(i), "ip -brief address")) {
+			if own, err := netip.ParsePrefix(word); err == nil {
+				n.owners[own.Addr()] = n.router(i).Name
+			}
+		}
 	}
 }
 
@@ -123,12 +142,94 @@ func (n *isisNetwork) config(i int) string {
 		if !circuit.broadcast {
 			settings = append(settings, "isis network point-to-point")
 		}
+		if circuit.circuitType != "" {
+			settings = append(settings, "isis circuit-type "+circuit.circuitType)
+		}
 		config += isisInterface(n.device(i, c), settings...)
 	}
 	return config
 }
 
-// owner names the router that has an address.
-func (n *isisNetwork) owner(a netip.Addr) string {
-	return fmt.Sprint("r", a.AsSlice()[a.BitLen()/8-1])
+// routesOf returns the routes that a router's zebra has from IS-IS. Those to its own prefixes
+// have no cost and no next hop.
+func (n *isisNetwork) routesOf(i int) (routes []route) {
+	for _, command := range []string{"show ip route json", "show ipv6 route json"} {
+		var table map[string][]struct {
+			Protocol string
+			Metric   int
+			Selected bool
+			NextHops []struct{ IP netip.Addr }
+		}
+		_ = json.Unmarshal([]byte(n.daemons[i-1].askZebra(command)), &table) // one that is not ready has no routes yet
+		for prefix, entries := range table {
+			for _, entry := range entries {
+				r := route{n.router(i).Name, prefix, 0, []string{}}
+				if entry.Protocol == "isis" {
+					r.Cost = entry.Metric
+					for _, hop := range entry.NextHops {
+						r.Via = append(r.Via, n.owners[hop.IP])
+					}
+				}
+				slices.Sort(r.Via)
+				r.Via = slices.Compact(r.Via)
+				if entry.Selected && prefix != "fe80::/64" {
+					routes = append(routes, r)
+				}
+			}
+		}
+	}
+	return routes
+}
+
+// awaitTables waits until the captures give every router's table as FRR has it, and those
+// are ready. Costs and next hops must be equal, and no route may be in doubt.
+func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool) (theirs []string) {
+	n.t.Helper()
+	var ours []string
+	var notes string
+	defer func() {
+		if n.t.Failed() {
+			n.t.Logf("%+v\n%+v\n%s%d routes (-FRR +ours):\n%s", n.routers, n.circuits, notes, len(theirs), gocmp.Diff(theirs, ours))
+		}
+	}()
+	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
+		var daemons, captured []route
+		for i := 1; i <= len(n.routers); i++ {
+			daemons = append(daemons, n.routesOf(i)...)
+		}
+		theirs = asLines(daemons)
+		if !ready(strings.Join(theirs, "")) {
+			return false
+		}
+		var stated []statedRoute
+		stated, notes = jsonLines[statedRoute](n.t, "routes", taps.merge(n.t))
+		for _, r := range stated {
+			if len(r.Via) == 0 {
+				r.Cost = 0
+			}
+			if strings.Contains(r.Destination, "/") && r.Unknown == "" {
+				captured = append(captured, r.route)
+			}
+		}
+		ours = asLines(captured)
+		return slices.Equal(theirs, ours)
+	})
+	return theirs
+}
+
+// merge returns the path of one file with what the captures hold so far.
+func (taps hostTaps) merge(t *testing.T) string {
+	var frames []hostFrame
+	for host, tap := range taps {
+		file, err := os.ReadFile(tap.Path())
+		labtest.Must(t, err)
+		r, err := capture.NewReader(bytes.NewReader(file))
+		var p capture.Packet
+		for err == nil && r.Next(&p) == nil { // the file may end in mid-packet
+			frames = append(frames, hostFrame{host, p.Time, bytes.Clone(p.Data)})
+		}
+	}
+	path := filepath.Join(filepath.Dir(taps["r1"].Path()), "merged.pcapng")
+	labtest.Must(t, os.WriteFile(path, byHost.encode(frames), 0o644))
+	return path
 }

@@ -25,7 +25,7 @@ func captureFlags(cmd *cobra.Command, reader *input.Reader) (apply func()) {
 	}
 	options := &reader.Analysis
 	flags := cmd.Flags()
-	flags.Var(cli.Choice(&options.Only, protocols, ""), "protocol", "take only `PROTOCOL`: ls, dv, ospf, rip or bgp")
+	flags.Var(cli.Choice(&options.Only, protocols, ""), "protocol", "take only `PROTOCOL`: ls, dv, ospf, isis, rip or bgp")
 	ipv4 := flags.BoolP("ipv4", "4", false, "take only the routing of IPv4")
 	ipv6 := flags.BoolP("ipv6", "6", false, "take only the routing of IPv6")
 	key := flags.String("key", "", "believe only LS and DV messages that are signed with `SECRET`")

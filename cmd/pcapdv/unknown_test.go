@@ -155,11 +155,9 @@ func TestWhatIsNotReadIsCountedAndNamed(t *testing.T) {
 func TestPublicCapturesOfWhatIsNotRead(t *testing.T) {
 	t.Parallel()
 	for name, want := range map[string]string{
-		"EIGRP_adjacency.pcap":       "EIGRP: skipped 53 packets",
-		"ISIS_level1_adjacency.pcap": "IS-IS: skipped 22 packets",
-		"ISIS_p2p_adjacency.pcap":    "IS-IS: skipped 26 packets",
-		"ospf-gmpls.pcap":            "OSPF: skipped 3 LSAs",
-		"bgp-evpn.pcap":              "EVPN",
+		"EIGRP_adjacency.pcap": "EIGRP: skipped 53 packets",
+		"ospf-gmpls.pcap":      "OSPF: skipped 3 LSAs",
+		"bgp-evpn.pcap":        "EVPN",
 	} {
 		for _, command := range []string{"routes", "check"} {
 			wantOutput(t, command, filepath.Join(testenv.Samples(t), "captures/tcpdump", name), want, "!no routing message", "!no routes")

@@ -48,6 +48,10 @@ func (s *Snapshot) decide(router string, to Target) decision {
 	if !to.Addr.IsValid() {
 		to.Addr = to.Prefix.Addr()
 	}
+	ownAddr, isAddressed := s.Addresses[to.Router]
+	if !to.Addr.IsValid() {
+		to.Addr = ownAddr
+	}
 	views := s.ViewsOf(router)
 	var forwarding []*View
 	for _, view := range views {
@@ -61,11 +65,18 @@ func (s *Snapshot) decide(router string, to Target) decision {
 	}
 
 	best, found := longestMatch(forwarding, to)
+	if !found && isAddressed && !to.Addr.IsValid() {
+		const format = "%s has no route to %s itself, and the capture does not show that router's address"
+		return decision{end: Unknown, missing: fmt.Sprintf(format, router, to.Router)}
+	}
 	if !found || best.kind == matchDiscard {
 		return decideWithoutRoute(forwarding, to)
 	}
 	if best.kind == matchDoubtful {
 		missing := best.view.Missing
+		if doubt := best.view.DoubtOf(best.Destination); missing == "" && doubt != "" {
+			missing = fmt.Sprintf("the route of %s to %v is in doubt: %s", router, best.Destination, doubt)
+		}
 		if missing == "" {
 			missing = fmt.Sprintf("the capture does not show whether %s itself has a route for %v",
 				router, best.Destination)

@@ -2,6 +2,7 @@ package routing
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -31,6 +32,10 @@ type Snapshot struct {
 
 	// Settings holds what a topology file says of how a router computes its paths, such as "metric=hops".
 	Settings map[string][]string
+
+	// Addresses has the routers that others may reach by address alone, as one IS-IS area reaches
+	// the routers of another. The address is invalid where it is not known.
+	Addresses map[string]netip.Addr
 
 	// Notes are sentences for the user that say what is not known, and why.
 	Notes []string

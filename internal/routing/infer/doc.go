@@ -18,7 +18,7 @@
 // [Model.Adjacencies] and [Model.Changes] give the state and the history behind the findings.
 //
 // Start with model.go and tracker.go. Each protocol then has a family of files, the first
-// of which opens with an essay: rip.go (the simplest), bgp.go, ospf.go, and ls.go and
-// dv.go for hopkit's own link-state and distance-vector protocols. The checks that several
+// of which opens with an essay: rip.go (the simplest), bgp.go, ospf.go, isis.go, and
+// ls.go and dv.go for hopkit's own link-state and distance-vector protocols. The checks that several
 // protocols share are in forwarding.go, flapping.go and count_to_infinity.go.
 package infer

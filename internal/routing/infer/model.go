@@ -3,6 +3,7 @@ package infer
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/google/gopacket"
@@ -237,6 +238,18 @@ func (m *Model) thisMoment() moment { return moment{m.now, m.frame} }
 
 // Empty reports whether there has been no routing message.
 func (m *Model) Empty() bool { return len(m.trackers) == 0 }
+
+// protocolsBesides names the routing protocols in the capture that may give a router routes
+// which one protocol does not.
+func (m *Model) protocolsBesides(own Protocol) []string {
+	others := slices.Clone(m.unsupported)
+	for _, p := range []Protocol{protocolOSPF, protocolISIS, protocolRIP, protocolBGP} {
+		if p != own && m.Speaks(p) {
+			others = append(others, p.title())
+		}
+	}
+	return others
+}
 
 // Speaks reports whether there has been a message of the given protocol.
 func (m *Model) Speaks(p Protocol) bool {

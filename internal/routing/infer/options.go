@@ -1,6 +1,8 @@
 package infer
 
 import (
+	"strings"
+
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -23,6 +25,14 @@ const (
 // Protocols lists the protocols in order of preference. Where several have a route to one
 // destination, the route of the earliest in this list is used.
 var Protocols = []Protocol{protocolLS, protocolDV, protocolOSPF, protocolISIS, protocolRIP, protocolBGP}
+
+// title returns the protocol's name as people write it.
+func (p Protocol) title() string {
+	if p == protocolISIS {
+		return isisName
+	}
+	return strings.ToUpper(string(p))
+}
 
 // Options say what a [Model] works out.
 type Options struct {

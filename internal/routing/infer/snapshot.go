@@ -3,6 +3,7 @@ package infer
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/hopkit/hopkit/internal/routing"
@@ -11,7 +12,7 @@ import (
 
 // Snapshot returns the network as it now stands. It is valid until the next frame.
 func (m *Model) Snapshot() *routing.Snapshot {
-	snap := &routing.Snapshot{AS: map[string]uint32{}}
+	snap := &routing.Snapshot{AS: map[string]uint32{}, NoTransit: map[string]bool{}, Addresses: map[string]netip.Addr{}}
 	var viewFuncs []viewFunc
 	for _, t := range m.byPreference {
 		viewFuncs = append(viewFuncs, t.describe(snap))

@@ -58,7 +58,7 @@ func (m *Model) countUnreadable(f *dissect.Frame) {
 		return
 	}
 
-	if message, _ := innermost.Message(); message == nil && innermost.Protocol == dissect.ISIS {
+	if f.Dropped() == dissect.ISIS {
 		m.skip(skipKind{"IS-IS", "PDU", "not even the header could be read; " + whyIncomplete(f)}, 1)
 		return
 	}

@@ -83,8 +83,8 @@ func (n Network) whyEmpty() string {
 	case n.Model.Only != "" || n.Model.Family != inet.Either:
 		return "no routing message is left by --protocol, -4 or -6"
 	case len(n.Model.Skipped()) > 0:
-		return "there is no LS, DV, OSPF, RIP or BGP message that could be read"
+		return "there is no LS, DV, OSPF, IS-IS, RIP or BGP message that could be read"
 	default:
-		return "there is no LS, DV, OSPF, RIP or BGP message to go by; if one uses another port, say so with -d"
+		return "there is no LS, DV, OSPF, IS-IS, RIP or BGP message to go by; if one uses another port, say so with -d"
 	}
 }

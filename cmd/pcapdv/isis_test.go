@@ -1,0 +1,102 @@
+//go:build linux
+
+package main
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/hopkit/hopkit/internal/lab/labtest"
+)
+
+var isisSeeds = flag.Int("isis.seeds", 3, "how many random networks to run FRR's isisd on")
+
+// randomISISNetwork returns two areas of four routers, of which the first two run both levels,
+// and a router of level 2 alone. Each area and the backbone is a ring with more circuits at
+// random, so that it holds together when a circuit fails or a router is overloaded.
+func randomISISNetwork(seed int) *isisNetwork {
+	random := rand.New(rand.NewPCG(uint64(seed), 2))
+	n := &isisNetwork{}
+	style := [][]string{nil, {"topology ipv6-unicast"}, {"metric-style transition"}}[seed%3]
+	for i, isType := range []string{bothLevels, bothLevels, level1, level1, bothLevels, bothLevels, level1, level1, level2} {
+		n.routers = append(n.routers, isisRouter{area: 1 + i/4, isType: isType, settings: slices.Clone(style)})
+	}
+	n.routers[random.IntN(len(n.routers))].loopbacks = 70
+	overloaded := &n.routers[random.IntN(len(n.routers))]
+	overloaded.settings = append(overloaded.settings, "set-overload-bit")
+
+	add := func(circuitType string, routers ...int) {
+		circuit := isisCircuit{routers: routers, broadcast: len(routers) > 2 || random.IntN(4) == 0, circuitType: circuitType}
+		for range routers {
+			circuit.costs = append(circuit.costs, 1+random.IntN(3))
+		}
+		n.circuits = append(n.circuits, circuit)
+	}
+	ring := func(circuitType string, routers ...int) {
+		for i, router := range routers {
+			add(circuitType, router, routers[(i+1)%len(routers)])
+		}
+		for size := 2; size <= 3; size++ { // a link, which may be parallel to another, and a LAN
+			random.Shuffle(len(routers), func(i, j int) { routers[i], routers[j] = routers[j], routers[i] })
+			add(circuitType, slices.Clone(routers[:size])...)
+		}
+	}
+	ring("", 1, 2, 3, 4)
+	ring("", 5, 6, 7, 8)
+	ring(level2, 1, 5, 9, 6, 2)
+	return n
+}
+
+func hasISISRoute(tables string, router int, destination string) bool {
+	return strings.Contains(tables, fmt.Sprintf(`"router":"r%d","destination":%q`, router, destination))
+}
+
+// converged reports whether each router of a [randomISISNetwork] has the routes that it should.
+func (n *isisNetwork) converged(tables string) bool {
+	for i, from := range n.routers {
+		for j, to := range n.routers {
+			inLevel1 := from.area == to.area
+			inLevel2 := from.isType != level1 && to.isType != level1
+			has := hasISISRoute(tables, i+1, fmt.Sprintf("10.0.0.%d/32", j+1)) && hasISISRoute(tables, i+1, fmt.Sprintf("2001:db8::%d/128", j+1))
+			if (inLevel1 || inLevel2) && !has {
+				return false
+			}
+		}
+		if from.isType == level1 && !hasISISRoute(tables, i+1, "0.0.0.0/0") {
+			return false
+		}
+	}
+	return true
+}
+
+// The captures are from one border router of each area. They must give the tables of all routers,
+// before and after a circuit fails.
+func TestISISTablesEqualFRRs(t *testing.T) {
+	t.Parallel()
+	seeds := *isisSeeds
+	if testing.Short() {
+		seeds = 1
+	}
+	for seed := range seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			n := randomISISNetwork(seed)
+			n.build(t)
+			taps := tapHosts(t, n.Lab, onlyISIS, "r1", "r5")
+			n.start()
+			before := n.awaitTables(taps, n.converged)
+
+			failed := rand.New(rand.NewPCG(uint64(seed), 3)).IntN(len(n.circuits))
+			for _, i := range n.circuits[failed].routers {
+				labtest.Run(t, n.router(i), "ip link set "+n.device(i, failed)+" down")
+			}
+			after := n.awaitTables(taps, func(tables string) bool { return !strings.Contains(tables, fmt.Sprintf(`"10.1.%d.0/24"`, failed)) })
+			t.Logf("%d routes agree, and %d after the failure", len(before), len(after))
+			t.Log(pcapdvWithWarnings("check", taps.merge(t)))
+		})
+	}
+}
