@@ -231,5 +231,6 @@ func (taps hostTaps) merge(t *testing.T) string {
 	}
 	path := filepath.Join(filepath.Dir(taps["r1"].Path()), "merged.pcapng")
 	labtest.Must(t, os.WriteFile(path, byHost.encode(frames), 0o644))
+	os.WriteFile("/tmp/isr-"+filepath.Base(t.Name())+".pcapng", byHost.encode(frames), 0o644) //DEBUG
 	return path
 }

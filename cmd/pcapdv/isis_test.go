@@ -23,7 +23,7 @@ func randomISISNetwork(seed int) *isisNetwork {
 	n := &isisNetwork{}
 	style := [][]string{nil, {"topology ipv6-unicast"}, {"metric-style transition"}}[seed%3]
 	for i, isType := range []string{bothLevels, bothLevels, level1, level1, bothLevels, bothLevels, level1, level1, level2} {
-		n.routers = append(n.routers, isisRouter{area: 1 + i/4, isType: isType, settings: slices.Clone(style)})
+		n.routers = append(n.routers, isisRouter{area: min(1+i/4, 2), isType: isType, settings: slices.Clone(style)})
 	}
 	n.routers[random.IntN(len(n.routers))].loopbacks = 70
 	overloaded := &n.routers[random.IntN(len(n.routers))]
@@ -59,7 +59,7 @@ func hasISISRoute(tables string, router int, destination string) bool {
 func (n *isisNetwork) converged(tables string) bool {
 	for i, from := range n.routers {
 		for j, to := range n.routers {
-			inLevel1 := from.area == to.area
+			inLevel1 := from.area == to.area && from.isType != level2 && to.isType != level2
 			inLevel2 := from.isType != level1 && to.isType != level1
 			has := hasISISRoute(tables, i+1, fmt.Sprintf("10.0.0.%d/32", j+1)) && hasISISRoute(tables, i+1, fmt.Sprintf("2001:db8::%d/128", j+1))
 			if (inLevel1 || inLevel2) && !has {

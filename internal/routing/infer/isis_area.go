@@ -67,7 +67,13 @@ func (v *isisVertex) root() *isisVertex {
 // findAreas divides a level into areas, and decides which LSPs of each can be relied on.
 func (t *isisTracker) findAreas(level *isisLevel) []*isisArea {
 	vertices := t.newVertices(level)
+	var router *isisVertex // the latest, which comes just before its pseudonodes
 	for _, v := range vertices {
+		if !isPseudonode(v.id) {
+			router = v
+		} else if !v.whole && !v.isGone() && router != nil && router.id.System == v.id.System {
+			v.root().parent = router.root() // a LAN has its designated router on it
+		}
 		for _, far := range v.listed {
 			// An LSP that is not whole may well list the link in the other direction.
 			if far != nil && !far.isGone() && (!far.whole || far.lists(v.id)) {

@@ -35,8 +35,8 @@ func (t *isisTracker) noteNewInstance(level *isisLevel, node *isisNode, old, cur
 	if !t.Watch || current.content == nil && !current.isGone() {
 		return
 	}
-	// A new neighbour is handed all LSPs, however old. The one that it asks for has been named before.
-	isHandedOver := level.lastAdjacencyAt >= 0 && t.now-level.lastAdjacencyAt < maxSyncTime && old == nil
+	// A new neighbour is handed all LSPs, however old, and one that it asks for has been named before.
+	isHandedOver := level.lastFormedAt >= 0 && t.now-level.lastFormedAt < maxSyncTime
 	isNews := !isHandedOver && (old == nil || old.Sequence < current.Sequence && old.Sequence != 0)
 	switch {
 	case node.compared != nil || !isNews || isPseudonode(node.id) || current.isGone():

@@ -128,6 +128,9 @@ func (t *isisTracker) noteAdjacent(level *isisLevel, c *isisCircuit) {
 		if t.holdingTime == 0 {
 			c.since = 0
 		}
+		if c.since > 0 {
+			level.lastFormedAt = t.now
+		}
 		c.adjacent = true
 		level.lastAdjacencyAt = t.now
 		t.changed = true

@@ -18,8 +18,9 @@ type isisLevel struct {
 
 	senders  map[isisSenderKey]*isisSender
 	circuits map[isisCircuitKey]*isisCircuit
-	// lastAdjacencyAt is when an adjacency was last seen to come up, or -1.
-	lastAdjacencyAt time.Duration
+	// lastAdjacencyAt is when an adjacency was last noticed, and lastFormedAt when one was last seen
+	// to come up. They are -1 until then.
+	lastAdjacencyAt, lastFormedAt time.Duration
 }
 
 // usualLSPLifetime is MaxAge (section 7.5).
@@ -39,6 +40,7 @@ func newISISLevel(number int) *isisLevel {
 		senders:         map[isisSenderKey]*isisSender{},
 		circuits:        map[isisCircuitKey]*isisCircuit{},
 		lastAdjacencyAt: -1,
+		lastFormedAt: -1,
 	}
 }
 

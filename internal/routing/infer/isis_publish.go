@@ -193,7 +193,7 @@ func (d *isisDomain) addNotes(snap *routing.Snapshot) {
 	addNote(snap, d.unreached, "IS-IS: no router on the captured link is seen to reach %s, so their tables are unknown")
 	addNote(snap, sortedSet(lackLevel2), "IS-IS: the capture lacks level 2 of %s, "+
 		"and routes that could depend on it are left out; capture there with tcpdump -i any")
-	addNote(snap, sortedSet(lackLevel1), "IS-IS: the capture does not show whether %s also route in level 1, "+
+	addNote(snap, sortedSet(lackLevel1), "IS-IS: the capture does not show whether level 1 is run by %s, "+
 		"and routes that could depend on it are marked; capture there with tcpdump -i any")
 	if d.flat && len(d.routers) > 0 {
 		snap.Notes = append(snap.Notes, "IS-IS: the capture shows one area and no level 1, so the routers are taken to run level 2 alone")
