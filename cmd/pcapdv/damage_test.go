@@ -111,6 +111,15 @@ func eventsIn(f *dissect.Frame) (events []event) {
 					events = append(events, event{name: fmt.Sprint(m.Area, l.LSAKey, l.Sequence, l.Age >= layers.LSAMaxAge)})
 				}
 			}
+		case *layers.ISIS: // an instance of an LSP, itself or in a sequence numbers PDU
+			var body layers.ISISBody
+			_ = body.Parse(m.TLVs...) // the whole capture has no malformed PDU
+			if m.Type.IsLSP() {
+				body.Entries = append(body.Entries, m.LSP)
+			}
+			for _, e := range body.Entries {
+				events = append(events, event{name: fmt.Sprint(m.Type.Level(), e.ID, e.Sequence, e.Lifetime == 0)})
+			}
 		case *layers.RIP: // a speaker's metric for a prefix, in any update
 			for _, e := range m.Entries {
 				events = append(events, event{name: fmt.Sprint(f.Net.Src, e.Addr, e.Metric)})

@@ -182,7 +182,7 @@ func (n *isisNetwork) routesOf(i int) (routes []route) {
 }
 
 // awaitTables waits until the captures give every router's table as FRR has it, and those
-// are ready. Costs and next hops must be equal, and no route may be in doubt.
+// are ready. Costs and next hops must be equal, and only a default route may be in doubt.
 func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool) (theirs []string) {
 	n.t.Helper()
 	var ours []string
@@ -190,6 +190,8 @@ func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool)
 	defer func() {
 		if n.t.Failed() {
 			n.t.Logf("%+v\n%+v\n%s%d routes (-FRR +ours):\n%s", n.routers, n.circuits, notes, len(theirs), gocmp.Diff(theirs, ours))
+os.WriteFile("/tmp/isr-theirs"+filepath.Base(n.t.Name()), []byte(strings.Join(theirs,"")), 0o644) //DEBUG
+b,_:=os.ReadFile(taps.merge(n.t));os.WriteFile("/tmp/isr-cap"+filepath.Base(n.t.Name()), b, 0o644) //DEBUG
 		}
 	}()
 	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
@@ -198,21 +200,18 @@ func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool)
 			daemons = append(daemons, n.routesOf(i)...)
 		}
 		theirs = asLines(daemons)
-		if !ready(strings.Join(theirs, "")) {
-			return false
-		}
 		var stated []statedRoute
 		stated, notes = jsonLines[statedRoute](n.t, "routes", taps.merge(n.t))
 		for _, r := range stated {
 			if len(r.Via) == 0 {
 				r.Cost = 0
 			}
-			if strings.Contains(r.Destination, "/") && r.Unknown == "" {
+			if strings.Contains(r.Destination, "/") && (r.Unknown == "" || strings.Contains(r.Unknown, "attached bit")) {
 				captured = append(captured, r.route)
 			}
 		}
 		ours = asLines(captured)
-		return slices.Equal(theirs, ours)
+		return slices.Equal(theirs, ours) && ready(strings.Join(theirs, ""))
 	})
 	return theirs
 }
@@ -231,6 +230,5 @@ func (taps hostTaps) merge(t *testing.T) string {
 	}
 	path := filepath.Join(filepath.Dir(taps["r1"].Path()), "merged.pcapng")
 	labtest.Must(t, os.WriteFile(path, byHost.encode(frames), 0o644))
-	os.WriteFile("/tmp/isr-"+filepath.Base(t.Name())+".pcapng", byHost.encode(frames), 0o644) //DEBUG
 	return path
 }

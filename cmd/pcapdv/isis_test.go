@@ -96,7 +96,44 @@ func TestISISTablesEqualFRRs(t *testing.T) {
 			}
 			after := n.awaitTables(taps, func(tables string) bool { return !strings.Contains(tables, fmt.Sprintf(`"10.1.%d.0/24"`, failed)) })
 			t.Logf("%d routes agree, and %d after the failure", len(before), len(after))
-			t.Log(pcapdvWithWarnings("check", taps.merge(t)))
+			findings, _ := jsonLines[statedFinding](t, "check", taps.merge(t))
+			if slices.ContainsFunc(findings, func(f statedFinding) bool { return f.Kind != "adjacency-lost" }) {
+				t.Errorf("a healthy network has the findings %+v", findings)
+			}
 		})
+	}
+}
+
+// Routers 1 and 2 join area 1 to the backbone, and router 4 joins area 2. Router 3 has an LSP of
+// two fragments, and its link to router 2 fails.
+func TestSampleISISOnEveryHost(t *testing.T) {
+	t.Parallel()
+	n := &isisNetwork{
+		routers: []isisRouter{
+			{area: 1}, {area: 1}, {area: 1, isType: level1, loopbacks: 65},
+			{area: 2}, {area: 2, isType: level1}, {area: 2, isType: level2},
+		},
+		circuits: []isisCircuit{
+			{routers: []int{2, 3}, costs: []int{1, 1}},
+			{routers: []int{1, 2, 3}, costs: []int{2, 3, 4}, broadcast: true},
+			{routers: []int{1, 4}, costs: []int{5, 4}, circuitType: level2},
+			{routers: []int{2, 6}, costs: []int{1, 2}, circuitType: level2},
+			{routers: []int{4, 6}, costs: []int{1, 1}, circuitType: level2},
+			{routers: []int{4, 5}, costs: []int{3, 2}},
+		},
+	}
+	n.build(t)
+	taps := tapHosts(t, n.Lab, onlyISIS, "r1", "r2", "r3", "r4", "r5", "r6")
+	n.start()
+	n.awaitTables(taps, func(tables string) bool {
+		return n.converged(tables) && strings.Contains(tables, `"router":"r2","destination":"10.0.0.3/32","cost":11,`)
+	})
+	labtest.Run(t, n.router(2), "ip link set "+n.device(2, 0)+" down")
+	labtest.Run(t, n.router(3), "ip link set "+n.device(3, 0)+" down")
+	n.awaitTables(taps, func(tables string) bool { return n.converged(tables) && !strings.Contains(tables, `"10.1.0.0/24"`) })
+	awaitFrames(t, taps["r5"], 20, "isis.hello") // for longer than the holding time
+	merged := taps.sample(t, "hosts-isis.pcapng.gz")
+	if found := wrongFindings(t, merged, "[r2 r3]"); len(found) > 0 {
+		t.Errorf("a healthy network has findings:\n%v", found)
 	}
 }

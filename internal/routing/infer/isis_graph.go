@@ -119,10 +119,8 @@ func newISISGraph(a *isisArea, key isisGraphKey) *isisGraph {
 		g.addPrefixes(v)
 		if flags.Overload {
 			g.sources[node] = g.AddRouter(v.name)
-			g.addLinks(g.sources[node], v)
-			continue
 		}
-		g.addLinks(node, v)
+		g.addLinks(g.source(node), v)
 		if flags.Attached {
 			g.attached = append(g.attached, node)
 		} else if v.flags&layers.ISISAttached != 0 {

@@ -40,7 +40,7 @@ func newISISLevel(number int) *isisLevel {
 		senders:         map[isisSenderKey]*isisSender{},
 		circuits:        map[isisCircuitKey]*isisCircuit{},
 		lastAdjacencyAt: -1,
-		lastFormedAt: -1,
+		lastFormedAt:    -1,
 	}
 }
 

@@ -20,6 +20,8 @@ func (t *isisTracker) publish(final bool) {
 	if final {
 		t.runComparisons(never)
 		t.nameChanges()
+		// A change to an LSP of several fragments is recorded a moment late.
+		slices.SortStableFunc(t.changes.all, func(a, b *change) int { return cmp.Compare(a.Time, b.Time) })
 	} else if !t.changed || t.Changed == nil {
 		return
 	}

@@ -78,7 +78,8 @@ func (t *isisTracker) noteResend(level *isisLevel, sender *isisSender, held *lsp
 		minSends           = 4
 		maxSenders         = 8
 	)
-	if t.leavesArea(level, sender.circuit) {
+	// FRR's very first LSP has no links and no password, and is refused until it is replaced.
+	if held.content == nil || len(held.content.links) == 0 || t.leavesArea(level, sender.circuit) {
 		return
 	}
 	i := slices.IndexFunc(held.resends, func(r lspResends) bool { return r.sender == sender })

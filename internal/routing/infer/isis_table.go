@@ -31,12 +31,13 @@ type isisTrees [2]*isisTree
 
 // The remarks on routes.
 const (
-	doubtLevel1      = "level 1 may have a route instead"
-	doubtPassedUp    = "it may only pass this prefix up from level 1"
-	doubtSummary     = "it may be a summary of level-1 prefixes"
-	doubtDefault     = "some routers with a neighbour in level 2 ignore the attached bit"
-	doubtTopologyBit = "the attached bit is not set for the IPv6 topology, which some routers need"
-	doubtMixture     = "some routers would go through one that does not forward this version of IP"
+	doubtLevel1         = "level 1 may have a route instead"
+	doubtPassedUp       = "it may only pass this prefix up from level 1"
+	doubtSummary        = "it may be a summary of level-1 prefixes"
+	doubtDefault        = "some routers with a neighbour in level 2 ignore the attached bit"
+	doubtOverloadedExit = "some routers ignore the attached bit of one that is overloaded"
+	doubtTopologyBit    = "the attached bit is not set for the IPv6 topology, which some routers need"
+	doubtMixture        = "some routers would go through one that does not forward this version of IP"
 )
 
 func (c *isisCalculation) run() *routing.View {
@@ -252,6 +253,11 @@ func (c *isisCalculation) addDefaultRoute(trees isisTrees, first int) {
 		return
 	}
 	c.routes = slices.Insert(c.routes, first, route)
+	for _, node := range tree.attached {
+		if _, overloaded := tree.sources[node]; overloaded && tree.paths.Distance[node] == route.Cost {
+			c.doubts[route.Destination] = doubtOverloadedExit
+		}
+	}
 	if tree.attachedByHeader {
 		c.doubts[route.Destination] = doubtTopologyBit
 	}
