@@ -65,21 +65,11 @@ func Start(t testing.TB, topology string) *Lab {
 // Start is the function [Start] for the lab that c describes.
 func (c Config) Start(t testing.TB) *Lab {
 	t.Helper()
-	routing := cmp.Or(c.Routing, Central)
-	if !slices.Contains(protocols, routing) {
-		t.Fatalf("labtest: Routing is %q; want one of %q", routing, protocols)
-	}
-	for i, link := range c.Links {
-		if link.A == "" || link.B == "" {
-			t.Fatalf("labtest: Links[%d]: an end has no name; set both A and B", i)
-		}
-	}
-
 	source := newSource(c)
 	warn := func(message string) { fmt.Fprintln(t.Output(), "labtest:", source.locate(message)) }
-	setup := remote.Setup{Topology: source.text(), Protocol: topology.Protocol(routing)}
-	// The topology is checked first, so that a mistake in it shows even where the test would be skipped.
-	if _, err := setup.Read(warn); err != nil {
+	setup := remote.Setup{Topology: source.text(), Protocol: topology.Protocol(cmp.Or(c.Routing, Central))}
+	// The check comes first, so that a mistake shows even where the test would be skipped.
+	if err := cmp.Or(c.check(), source.check(setup, warn)); err != nil {
 		t.Fatalf("labtest: %s", source.locate(err.Error()))
 	}
 
@@ -91,4 +81,17 @@ func (c Config) Start(t testing.TB) *Lab {
 		t.Fatalf("labtest: %s", source.locate(err.Error()))
 	}
 	return newLab(t, held)
+}
+
+// check finds the mistakes that the reader of topologies cannot.
+func (c Config) check() error {
+	if c.Routing != "" && !slices.Contains(protocols, c.Routing) {
+		return fmt.Errorf("the Routing %q is unknown; want one of %q", c.Routing, protocols)
+	}
+	for i, link := range c.Links {
+		if link.A == "" || link.B == "" {
+			return fmt.Errorf("Links[%d]: an end has no name; set both A and B", i)
+		}
+	}
+	return nil
 }

@@ -6,6 +6,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -22,7 +24,8 @@ func (n *Node) Output(name string, arg ...string) string {
 }
 
 // Start starts a command on the node. The command is the node's root, and can resolve the lab's
-// names. It has the test's directory, environment and files, and no standard input.
+// names. It has the test's directory, files and environment, but for the host's HTTP_PROXY and
+// the like. Its standard input is empty.
 //
 // When the test ends, the command is killed. If the test has failed, its output is logged.
 func (n *Node) Start(name string, arg ...string) *Process {
@@ -94,6 +97,17 @@ func command(name string, args []string) (*exec.Cmd, error) {
 	return cmd, err
 }
 
+// startEnv is the environment with which this program started.
+var startEnv = os.Environ()
+
+// isHostProxy reports whether a variable names a proxy of the host, which no node can reach.
+// One that the test has set itself is taken to be in the lab.
+func isHostProxy(variable string) bool {
+	name, _, _ := strings.Cut(variable, "=")
+	isProxy := slices.Contains([]string{"http_proxy", "https_proxy", "all_proxy"}, strings.ToLower(name))
+	return isProxy && slices.Contains(startEnv, variable)
+}
+
 // outputDelay is how long the output of a command that has ended is waited for. Its children
 // may live on, and keep that output open.
 const outputDelay = time.Second
@@ -116,6 +130,7 @@ func (n *Node) start(cmd *exec.Cmd, stdout, stderr io.Writer) (process *remote.P
 		defer errPipe.Close()
 	}
 
+	cmd.Env = slices.DeleteFunc(cmd.Environ(), isHostProxy)
 	files := append([]*os.File{outPipe, errPipe}, cmd.ExtraFiles...)
 	process, err = n.lab.remote.StartCommand(n.name, cmd, files...)
 	if err != nil {

@@ -34,6 +34,24 @@ func newSource(c Config) source {
 
 func (s source) text() string { return strings.Join(s.lines, "\n") }
 
+// check reads the topology, and passes its warnings on.
+func (s source) check(setup remote.Setup, warn func(string)) error {
+	topo, err := setup.Read(warn)
+	if err != nil || topo.Router("router") == nil {
+		return err
+	}
+	// "client router" and then "router server" is the first topology that many will write. Its
+	// second line is valid, but only declares a router, so the server would be cut off.
+	for i, line := range s.lines {
+		words := strings.Fields(line)
+		if len(words) > 1 && words[0] == "router" && !strings.Contains(line, "=") {
+			return fmt.Errorf(`%s: "router" is a keyword at the start of a line; for a link, write "%s router"`,
+				topo.Where(i+1), words[1])
+		}
+	}
+	return nil
+}
+
 // unindent removes the indentation of the first line that has text from all lines. A tab
 // would be taken for an empty cell in CSV, and is an error in YAML.
 func unindent(lines []string) []string {

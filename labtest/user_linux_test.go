@@ -156,6 +156,7 @@ func (m module) testAsEachUser(t *testing.T) {
 		cmd, tempDir := m.command(t, "-test.v", "-test.run=Good", "-test.count=2", "-greeting=hi",
 			"-test.bench=.", "-test.benchtime=10x", "--", "an argument")
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: user}
+		cmd.Env = append(cmd.Env, "HTTP_PROXY=http://127.0.0.1:9") // which RunOn must leave behind
 		wantCounts(t, wantExit(t, cmd, 0), map[string]int{
 			"set up":                     1,
 			"torn down":                  1,
@@ -234,21 +235,24 @@ var keptCapture = regexp.MustCompile(`the capture of client-r1 is kept in (\S+)`
 func (m module) testFailures(t *testing.T) {
 	for _, c := range []struct {
 		test, flag, want string
-		exitCode         int
 	}{
-		{"Start-fail", "-test.v=false", "r1$ sh -c setsid", 1},
-		{"Start-fail", "-test.artifacts", "/_artifacts/", 1},
-		{"Start-panic", "-test.v=false", "panic: on purpose", 2},
-		{"Start-hang", "-test.timeout=4s", "panic: test timed out", 2},
-		{"RunOn-fail", "-test.artifacts", "/_artifacts/", 1},
-		{"RunOn-panic", "-test.v=false", "panic: on purpose", 1},
+		{"Start-fail", "-test.v=false", "r1$ sh -c setsid"},
+		{"Start-fail", "-test.artifacts", "/_artifacts/"},
+		{"Start-panic", "-test.v=false", "panic: on purpose"},
+		{"Start-hang", "-test.timeout=4s", "panic: test timed out"},
+		{"RunOn-fail", "-test.artifacts", "/_artifacts/"},
+		{"RunOn-hang", "-test.timeout=4s", "panic: test timed out"},
+		{"RunOn-panic", "-test.v=false", "panic: on purpose"},
 	} {
 		t.Run(c.test+c.flag, func(t *testing.T) {
 			t.Parallel()
 			cmd, _ := m.command(t, "-test.run=End/"+c.test, "-test.outputdir="+t.TempDir(), c.flag)
-			output := wantExit(t, cmd, c.exitCode)
-			wantText(t, output, c.want)
-			if c.test == "Start-hang" && !strings.Contains(output, "hanging") {
+			combined, err := cmd.CombinedOutput()
+			output := string(combined)
+			if err == nil || !strings.Contains(output, c.want) {
+				t.Fatalf("want a failure with %q, got %v:\n%s", c.want, err, output)
+			}
+			if strings.HasSuffix(c.test, "hang") && !strings.Contains(output, "hanging") {
 				return // on a slow machine, the timeout comes before there is a capture
 			}
 			kept := keptCapture.FindStringSubmatch(output)

@@ -67,7 +67,7 @@ func TestGoodRunOn(t *testing.T) {
 	t.Parallel()
 	labtest.RunOn(t, "client", network, func(t *testing.T, lab *labtest.Lab) {
 		serve(lab)
-		get(t, lab, &http.Client{Transport: &http.Transport{}})
+		get(t, lab, http.DefaultClient)
 		t.Run("left", func(t *testing.T) { t.Log("on the left:", *greeting, OnNode()) })
 		t.Run("right", func(t *testing.T) { t.Log("on the right") })
 	})
