@@ -65,7 +65,7 @@ func (t *dvTracker) chooseRoute(r *dvRouter, route *dvRoute) (changed bool) {
 		order := cmp.Or(len(asPath)-len(best.ASPath), cmp.Compare(cost, layers.Distance(best.Cost)))
 		// A tie goes to the next hop that the router claims, and then to the one that it had.
 		winsTie := via == claim.via || (via == route.chosen.Via && best.Via != claim.via)
-		if best.Cost == noRoute || order < 0 || (order == 0 && winsTie) {
+		if best.Cost == noRoute || order < 0 || (order == 0 && winsTie && best.Via != "") {
 			best.Cost = uint32(cost)
 			best.Via = via
 			best.ASPath = asPath
@@ -73,8 +73,11 @@ func (t *dvTracker) chooseRoute(r *dvRouter, route *dvRoute) (changed bool) {
 	}
 
 	// The claim counts where no offer could show the route. A cost of zero is the router's
-	// own prefix, or its own exit from the AS.
-	if claim.valid() && (claim.cost == 0 || !r.offersKnownFrom(claim.via)) {
+	// own prefix, or its own exit from the AS. For an own prefix that has a cost, the router names
+	// itself as the next hop.
+	if claim.valid() && claim.via == r.name {
+		consider(layers.Distance(claim.cost), "", claim.asPath)
+	} else if claim.valid() && (claim.cost == 0 || !r.offersKnownFrom(claim.via)) {
 		consider(layers.Distance(claim.cost), claim.via, claim.asPath)
 	}
 	for i, offer := range route.offers {
