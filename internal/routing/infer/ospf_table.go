@@ -158,7 +158,7 @@ func (c *calculation) fillView(view *routing.View, routes []layers.Route) {
 	}
 	view.Doubtful = layers.NewTable(doubtful)
 
-	if others := c.tracker.otherProtocols(); len(others) > 0 {
+	if others := c.tracker.protocolsBesides(protocolOSPF); len(others) > 0 {
 		view.OtherSource = fmt.Sprintf("OSPF gives %s no route, but it may have one from %s",
 			c.name, routing.ListNames(others))
 	}
@@ -225,17 +225,4 @@ func (c *calculation) whatIsMissing() (missing string, open bool) {
 		return "the capture lacks another area of " + c.name, !c.takesExternals()
 	}
 	return "", false
-}
-
-// otherProtocols names the routing protocols in the capture that may give an OSPF router
-// routes which OSPF does not.
-func (t *ospfTracker) otherProtocols() []string {
-	others := slices.Clone(t.unsupported)
-	if t.Speaks(protocolRIP) {
-		others = append(others, "RIP")
-	}
-	if t.Speaks(protocolBGP) {
-		others = append(others, "BGP")
-	}
-	return others
 }
