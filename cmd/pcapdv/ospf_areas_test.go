@@ -323,3 +323,28 @@ func TestOSPFUnicastIsBlocked(t *testing.T) {
 		})
 	}
 }
+
+// Router 2 is a stub router (RFC 6987), which in version 3 clears the R bit. It still has routes of its own.
+func TestOSPFStubRouter(t *testing.T) {
+	t.Parallel()
+	for version, f := range map[string]inet.Family{"v2": inet.IPv4, "v3": inet.IPv6} {
+		t.Run(version, func(t *testing.T) {
+			t.Parallel()
+			n := &plannedNetwork{links: []plannedLink{{1, 2, 0, 1, true}, {2, 3, 0, 1, false}, {1, 3, 0, 9, false}}}
+			n.build(t, f)
+			n.statics = map[int]string{3: n.static(3, 1, 3)}
+			tap := labtest.Tcpdump(t, n.router(1), "eth1", "proto 89")
+			for i := 1; i <= 3; i++ {
+				config := n.birdConfig(i)
+				if i == 2 {
+					config = strings.Replace(config, "ecmp yes;", "ecmp yes; stub router yes;", 1)
+				}
+				n.daemons = append(n.daemons, startBIRD(t, n.router(i), routerID(i), config))
+			}
+			n.awaitTables(tap.Path(), func(tables string) bool {
+				avoidsStub := strings.Contains(tables, fmt.Sprintf(`"router":"10.0.0.1","destination":%q,"cost":12,`, n.external(3)))
+				return avoidsStub && hasRoute(tables, 2, n.external(3))
+			})
+		})
+	}
+}

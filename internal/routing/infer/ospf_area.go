@@ -39,6 +39,9 @@ type areaRouter struct {
 	links          []layers.OSPFLink
 	forwards       bool // paths may lead through the router; in version 3 this needs the R bit
 	takesExternals bool // the router sets the E option, so the area is no stub area or NSSA
+	// ownEdges are the edges of a router that does not forward. They are kept out of the area's
+	// graph, since only its own packets take them.
+	ownEdges []layers.Edge
 }
 
 // flagV marks the end of a virtual link, in its router-LSA for the transit area (appendix A.4.2).
@@ -194,8 +197,8 @@ func (a *area) addStubNetwork(node int, link layers.OSPFLink) {
 func (a *area) addRouterLink(from, to int, link layers.OSPFLink) {
 	router := &a.routers[from]
 	leadsBack := func(back layers.OSPFLink) bool { return back.Type == link.Type && back.ID == router.id }
-	if router.forwards && slices.ContainsFunc(a.routers[to].links, leadsBack) { // step 2b
-		a.graph.AddEdge(from, to, uint32(link.Metric))
+	if slices.ContainsFunc(a.routers[to].links, leadsBack) { // step 2b
+		a.addEdgeFromRouter(from, to, link.Metric)
 	}
 }
 
@@ -205,9 +208,45 @@ func (a *area) addTransitLink(from int, network lan, link layers.OSPFLink) {
 		return
 	}
 	a.graph.AddEdge(network.node, from, 0) // leaving a network costs nothing
-	if router.forwards {
-		a.graph.AddEdge(from, network.node, uint32(link.Metric))
+	a.addEdgeFromRouter(from, network.node, link.Metric)
+}
+
+func (a *area) addEdgeFromRouter(from, to int, cost uint16) {
+	if router := &a.routers[from]; !router.forwards {
+		router.ownEdges = append(router.ownEdges, layers.Edge{To: to, Cost: uint32(cost)})
+		return
 	}
+	a.graph.AddEdge(from, to, uint32(cost))
+}
+
+// edgesOf returns the edges that a node's own packets can take.
+func (a *area) edgesOf(node int) []layers.Edge {
+	if node < len(a.routers) && !a.routers[node].forwards {
+		return a.routers[node].ownEdges
+	}
+	return a.graph.Edges(node)
+}
+
+// graphFrom returns the graph that one router searches.
+func (a *area) graphFrom(root int) *layers.Graph {
+	if a.routers[root].forwards {
+		return &a.graph
+	}
+	graph := new(layers.Graph)
+	for node := range a.graph.Len() {
+		if node < len(a.routers) {
+			graph.AddRouter(a.graph.Name(node))
+		} else {
+			graph.AddLAN()
+		}
+		for _, edge := range a.graph.Edges(node) {
+			graph.AddEdge(node, edge.To, edge.Cost)
+		}
+	}
+	for _, edge := range a.routers[root].ownEdges {
+		graph.AddEdge(root, edge.To, edge.Cost)
+	}
+	return graph
 }
 
 func (a *area) isBackbone() bool { return a.id.IsUnspecified() }
@@ -222,13 +261,19 @@ func (a *area) nodeName(node int) string {
 // addToSnapshot adds the area's links and LANs, and the AS boundary routers beyond it.
 func (a *area) addToSnapshot(snap *routing.Snapshot) {
 	for node := range a.graph.Len() {
-		edges := a.graph.Edges(node)
+		edges := a.edgesOf(node)
 		for _, edge := range edges {
 			link := routing.Link{From: a.nodeName(node), To: a.nodeName(edge.To), Cost: edge.Cost}
 			snap.Links = append(snap.Links, link)
 		}
-		if node >= len(a.routers) && len(edges) > 0 {
+		switch isLAN := node >= len(a.routers); {
+		case isLAN && len(edges) > 0:
 			snap.LANs = append(snap.LANs, a.nodeName(node))
+		case !isLAN && !a.routers[node].forwards:
+			if snap.NoTransit == nil {
+				snap.NoTransit = map[string]bool{}
+			}
+			snap.NoTransit[a.nodeName(node)] = true
 		}
 	}
 	for _, summary := range a.summaries {

@@ -49,7 +49,7 @@ func (d *domain) graphOf(a *area) routing.Area {
 		graph.Routers = append(graph.Routers, routing.AreaRouter{Name: name, NoTransit: !router.forwards})
 
 		virtual := a.virtualEdges(router)
-		for _, edge := range a.graph.Edges(node) {
+		for _, edge := range a.edgesOf(node) {
 			isIncluded[edge.To] = true
 			link := routing.Link{From: name, To: a.nodeName(edge.To), Cost: edge.Cost}
 			switch {

@@ -20,7 +20,7 @@ type spfTree struct {
 // calculate runs Dijkstra's algorithm, which is the first stage of section 16.1 (steps 1
 // to 5), and finds the distance to the nearest gap.
 func (tree *spfTree) calculate() {
-	tree.paths = tree.graph.Dijkstra(tree.root, layers.MetricSum)
+	tree.paths = tree.graphFrom(tree.root).Dijkstra(tree.root, layers.MetricSum)
 	tree.routerBound = layers.Unreachable
 	for _, link := range tree.linksToUnknown {
 		tree.routerBound = min(tree.routerBound, layers.MetricSum.Extend(tree.paths.Distance[link.from], link.cost))

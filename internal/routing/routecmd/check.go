@@ -67,6 +67,7 @@ func (c *Check) Run(out io.Writer, path string) (found bool, err error) {
 // read shows each frame to the assertions and, if findings are wanted, to the routing model.
 func (c *Check) read(path string, wantFindings bool) (input.Network, error) {
 	c.Input.Analysis.Watch = wantFindings
+	c.Input.NeedsFrames = len(c.Assertions) > 0
 	if !wantFindings {
 		c.Input.Analysis.Only = infer.NoProtocol
 	}

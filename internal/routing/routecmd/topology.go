@@ -21,6 +21,7 @@ type Topology struct {
 // Run writes the file. What the file cannot say goes into its comments as well as into
 // warnings, since the file will be read long after those are gone.
 func (c *Topology) Run(out io.Writer, path string) error {
+	c.Input.Analysis.BGP.InTable = noPrefix
 	network, err := c.Input.OpenCapture(path)
 	if err != nil {
 		return err
