@@ -14,6 +14,7 @@ import (
 )
 
 var (
+	topologyKey = regexp.MustCompile(`topology["']?\s*:`)
 	// clabBlock matches the key "topology" at the start of a line, and later an indented
 	// "nodes" or "links". clabFlow matches them in braces, as YAML's flow style and JSON have them.
 	clabBlock = regexp.MustCompile(`(?ms)^[ \t]*["']?topology["']?[ \t]*:[\t\pZ]*(?:[#&][^\n]*)?$` +
@@ -25,7 +26,7 @@ var (
 )
 
 func isContainerlab(text string) bool {
-	if !strings.Contains(text, "topology") { // which spares most files the slower search
+	if !topologyKey.MatchString(text) { // which spares most files the slower search
 		return false
 	}
 	if strings.HasPrefix(strings.TrimSpace(text), "{") && !strings.HasPrefix(strings.TrimSpace(text), "{{") {

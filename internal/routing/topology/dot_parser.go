@@ -24,8 +24,12 @@ type dotGraph struct {
 // A dotScope holds what "node [...]" and "edge [...]" have set, until the braces around them close.
 type dotScope struct{ node, edge dotAttributes }
 
-// maxDOTDepth limits subgraphs inside subgraphs, and so the parser's recursion.
-const maxDOTDepth = 20
+const (
+	// maxDOTDepth limits subgraphs inside subgraphs, and so the parser's recursion.
+	maxDOTDepth = 20
+	// maxDOTMentions allows each node to be named once, and once more for each of its edges.
+	maxDOTMentions = MaxRouters + 2*maxEdges
+)
 
 // A dotParser reads a graph by recursive descent. Its methods return no errors: the scanner
 // keeps the first one, and then reports the end of the file, which ends every loop.
@@ -41,7 +45,8 @@ type dotParser struct {
 	edgeIndex map[namePair]dotAttributes // in a strict graph, the attributes of each edge
 	mentions  []string                   // the ids of nodes, each time that a statement names one
 	depth     int
-	edgeCount int
+
+	edgeCount, mentionCount int
 }
 
 func newDOTParser(text string, keep func(name, value string, ofEdge bool) bool) *dotParser {
@@ -153,30 +158,40 @@ func (p *dotParser) parseAttributes(ofEdge bool) dotAttributes {
 func (p *dotParser) parseNodesOrEdges(scope dotScope) {
 	line := p.line
 	isSubgraph := !p.token.isName
-	chain := [][]string{p.parseOperand(scope)}
-	for p.acceptEdgeOperator() {
-		chain = append(chain, p.parseOperand(scope))
+	ids := p.parseOperand(scope)
+	if p.at("--") || p.at("->") {
+		p.parseEdges(line, ids, scope)
+		return
 	}
-	isEdge := len(chain) > 1
-	attributes := p.parseAttributes(isEdge)
-
-	if !isEdge && !isSubgraph && p.err == nil {
-		for _, id := range chain[0] {
+	attributes := p.parseAttributes(false)
+	if !isSubgraph && p.err == nil {
+		for _, id := range ids {
 			maps.Copy(p.parsed.nodes[p.nodeIndex[id]].attributes, attributes)
 		}
 	}
-	for i := 1; i < len(chain); i++ {
+}
+
+// parseEdges parses the rest of a chain of edges, given the nodes that it starts with.
+func (p *dotParser) parseEdges(line int, sources []string, scope dotScope) {
+	var edges []namePair
+	for p.acceptEdgeOperator() {
+		targets := p.parseOperand(scope)
 		// An edge between two subgraphs joins all their nodes, so a short file can ask for many.
-		p.edgeCount += len(chain[i-1]) * len(chain[i])
+		p.edgeCount += len(sources) * len(targets)
 		if p.edgeCount > maxEdges {
 			p.fail(fmt.Errorf("more edges than the limit of %d", maxEdges))
 			return
 		}
-		for _, source := range chain[i-1] {
-			for _, target := range chain[i] {
-				p.addEdge(line, namePair{source, target}, scope.edge, attributes)
+		for _, source := range sources {
+			for _, target := range targets {
+				edges = append(edges, namePair{source, target})
 			}
 		}
+		sources = targets
+	}
+	attributes := p.parseAttributes(true)
+	for _, ends := range edges {
+		p.addEdge(line, ends, scope.edge, attributes)
 	}
 }
 
@@ -202,9 +217,11 @@ func (p *dotParser) parseOperand(scope dotScope) []string {
 			p.parseNode(scope)
 		}
 	}
-	ids := slices.Clone(p.mentions[start:])
-	slices.Sort(ids)
-	return slices.Compact(ids)
+	// Dropping the repeats from p.mentions too spares each enclosing subgraph that work.
+	slices.Sort(p.mentions[start:])
+	ids := slices.Compact(p.mentions[start:])
+	p.mentions = p.mentions[:start+len(ids)]
+	return slices.Clone(ids)
 }
 
 func (p *dotParser) parseSubgraph(scope dotScope) {
@@ -228,6 +245,9 @@ func (p *dotParser) parseNode(scope dotScope) {
 		p.parseName()
 	}
 	p.mentions = append(p.mentions, id)
+	if p.mentionCount++; p.mentionCount > maxDOTMentions {
+		p.fail(fmt.Errorf("nodes are named more often than the limit of %d times", maxDOTMentions))
+	}
 	if _, known := p.nodeIndex[id]; known {
 		return
 	}
