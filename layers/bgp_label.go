@@ -11,7 +11,8 @@ import (
 // A BGPLabelledPrefix is a route of labelled unicast, or of a VPN.
 type BGPLabelledPrefix struct {
 	BGPPrefix
-	// Labels are the MPLS labels, outermost first. In a withdrawal they mean nothing.
+	// Labels are the MPLS labels, outermost first. In a withdrawal they mean nothing, and
+	// there are none if the sender has put a placeholder there.
 	Labels []uint32
 	RD     RouteDistinguisher // set only in a VPN family
 }
@@ -82,7 +83,11 @@ func tryLabelledPrefixes(data []byte, family BGPFamily, hasPathIDs, withdrawn bo
 		bits := int(r.uint8()) // of the labels, the distinguisher and the prefix together
 		body := r.bytes((bits + 7) / 8)
 
-		depth := labelStackDepth(body, withdrawn)
+		depth := labelStackDepth(body)
+		hasPlaceholder := withdrawn && startsWithPlaceholder(body)
+		if hasPlaceholder {
+			depth = 1
+		}
 		route := readLabelledPrefix(body, bits, depth, family)
 		if depth > 1 && (!route.Prefix.IsValid() || route.RD.kind() > rdTypeAS4) {
 			route = readLabelledPrefix(body, bits, 1, family)
@@ -90,19 +95,26 @@ func tryLabelledPrefixes(data []byte, family BGPFamily, hasPathIDs, withdrawn bo
 		if r.short() || !route.Prefix.IsValid() {
 			return nil, false
 		}
+		if hasPlaceholder {
+			route.Labels = nil
+		}
 		route.HasPathID, route.PathID = hasPathIDs, pathID
 		list = append(list, route)
 	}
 	return list, true
 }
 
+func startsWithPlaceholder(body []byte) bool {
+	r := reader{data: body}
+	field := r.uint24()
+	return field == bgpNoLabel || field == 0
+}
+
 // labelStackDepth counts the labels up to the bottom of the stack. It returns 1 if there is no bottom.
-func labelStackDepth(body []byte, withdrawn bool) int {
+func labelStackDepth(body []byte) int {
 	r := reader{data: body}
 	for depth := 1; r.remaining() >= bgpLabelLen; depth++ {
-		field := r.uint24()
-		isPlaceholder := withdrawn && depth == 1 && (field == bgpNoLabel || field == 0)
-		if isPlaceholder || field&bgpBottomOfStack != 0 {
+		if r.uint24()&bgpBottomOfStack != 0 {
 			return depth
 		}
 	}

@@ -86,24 +86,32 @@ func (m *bgp) appendInfo(buf []byte) []byte {
 
 // appendUpdateInfo lists an update's prefixes, including those in multiprotocol attributes.
 func (m *bgp) appendUpdateInfo(buf []byte) []byte {
-	announced, withdrawn := m.Announced, m.Withdrawn
+	buf = m.appendRoutes(buf, " withdraws", m.Withdrawn, layers.BGPAttrUnreach)
+	return m.appendRoutes(buf, " announces", m.Announced, layers.BGPAttrReach)
+}
+
+// appendRoutes lists some prefixes after a verb, together with those in attributes of one type.
+func (m *bgp) appendRoutes(buf []byte, verb string, prefixes []layers.BGPPrefix, attributeType uint8) []byte {
+	var labelled []labelledRoute
 	for _, attribute := range m.attributes {
-		switch attribute.Type {
-		case layers.BGPAttrReach:
-			routes, _ := attribute.routes()
-			announced = slices.Concat(announced, routes.Prefixes)
-		case layers.BGPAttrUnreach:
-			routes, _ := attribute.routes()
-			withdrawn = slices.Concat(withdrawn, routes.Prefixes)
+		if attribute.Type != attributeType {
+			continue
+		}
+		routes, _ := attribute.routes()
+		prefixes = slices.Concat(prefixes, routes.Prefixes)
+		labelled = append(labelled, labelledRoutes(routes)...)
+		if len(routes.Other) > 0 && len(routes.Labelled) == 0 {
+			buf = append(buf, verb...)
+			buf = appendNumber(buf, " routes of AFI ", routes.Family.AFI)
+			buf = appendNumber(buf, ", SAFI ", routes.Family.SAFI)
 		}
 	}
-	if len(withdrawn) > 0 {
-		buf = append(buf, " withdraws"...)
-		buf = appendList(buf, withdrawn, appendBGPPrefix)
+	if len(prefixes) > 0 {
+		buf = appendList(append(buf, verb...), prefixes, appendBGPPrefix)
 	}
-	if len(announced) > 0 {
-		buf = append(buf, " announces"...)
-		buf = appendList(buf, announced, appendBGPPrefix)
+	if len(labelled) > 0 {
+		buf = append(buf, verb...)
+		buf = appendList(append(buf, " labelled"...), labelled, appendRoute)
 	}
 	return buf
 }

@@ -110,7 +110,8 @@ func multiprotocolFields(typ uint8, name string, nextHopFields ...fieldDef[layer
 		table(nextHopFields...),
 		bgpPrefixes("Prefix", func(r layers.BGPRoutes) []layers.BGPPrefix { return r.Prefixes },
 			ipv4Addr("bgp."+name+"_ipv4_prefix", "Prefix", identity[netip.Addr]),
-			ipv6Addr("bgp."+name+"_ipv6_prefix", "Prefix", identity[netip.Addr]))))
+			ipv6Addr("bgp."+name+"_ipv6_prefix", "Prefix", identity[netip.Addr])),
+		labelledRouteFields(name)))
 }
 
 // nextHop returns a getter of the next hop at an index. The second next hop, if there is
@@ -169,6 +170,7 @@ var attributeFields = table(
 			decimal(pathAttribute+"community_value", "Its value", uint16At(2)))),
 	attributeField(layers.BGPAttrOriginator, 4, ipv4Addr(pathAttribute+"originator_id", "Originator", addrOf)),
 	attributeField(layers.BGPAttrClusterList, 4, ipv4Addr("bgp.path_attribute.cluster_id", "Cluster", addrOf)),
+	extendedCommunityFields,
 	subtrees("Large community", attributeValues(layers.BGPAttrLargeCommunity, 12),
 		decimal("bgp.large_communities.ga", "Administrator", uint32At(0)),
 		decimal("bgp.large_communities.ldp1", "First value", uint32At(4)),
