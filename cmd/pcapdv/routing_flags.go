@@ -1,20 +1,14 @@
 package main
 
 import (
-	"runtime/debug"
-
 	"github.com/spf13/cobra"
 
 	"github.com/hopkit/hopkit/internal/cli"
 	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/packet/replay"
 	"github.com/hopkit/hopkit/internal/routing/infer"
 	"github.com/hopkit/hopkit/internal/routing/input"
 )
-
-// softMemoryLimit makes the garbage collector work harder as the heap nears this size. The
-// routing model keeps most of what it allocates, so to let the heap double would only waste
-// memory.
-const softMemoryLimit = 400 << 20
 
 // captureFlags adds the flags that say how to work out routing from a capture. Call the
 // function that it returns once the flags are parsed, to apply their values to the reader.
@@ -49,7 +43,7 @@ func captureFlags(cmd *cobra.Command, reader *input.Reader) (apply func()) {
 		if *key != "" {
 			options.Key = []byte(*key)
 		}
-		debug.SetMemoryLimit(softMemoryLimit)
+		replay.KeepLargeHeapTight()
 	}
 }
 
