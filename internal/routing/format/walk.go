@@ -98,6 +98,8 @@ func explainExit(exits []routing.Exit) string {
 	text := "exit " + best.Gateway
 	for _, exit := range exits[1:] {
 		switch {
+		case exit.Rank > best.Rank:
+			text += fmt.Sprintf("; %s leads to a %s, and a %s is preferred", exit.Gateway, exit.From, best.From)
 		case len(exit.ASPath) > len(best.ASPath):
 			text += fmt.Sprintf("; %s has a longer AS path (%d ASes)", exit.Gateway, len(exit.ASPath))
 		case exit.Cost > best.Cost:

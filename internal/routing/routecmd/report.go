@@ -25,6 +25,8 @@ type Report struct {
 	Input input.Reader
 	From  input.Moment // the changes before this moment are shown as one step
 	Sim   sim.Config   // the settings for simulating the input, if it is a topology
+
+	simulated *topology.Topology // the input, if it is a topology
 }
 
 // Run writes the page for a capture or a topology. Nothing is written unless all goes well,
@@ -39,7 +41,7 @@ func (c *Report) Run(ctx context.Context, out io.Writer, path string) error {
 	if err != nil {
 		return err
 	}
-	endStep(history, network.Model)
+	c.endStep(history, network.Model)
 	if err := history.Err(); err != nil {
 		return err
 	}
@@ -88,17 +90,22 @@ func (c *Report) recordInto(history *html.History) {
 	options.Settled = func(model *infer.Model) {
 		from, _ := c.Input.Elapsed(c.From)
 		if model.Now() >= from {
-			endStep(history, model)
+			c.endStep(history, model)
 		}
 	}
 	// There is no use in reading on once the history is over one of its limits.
 	c.Input.Abort = history.Err
 }
 
-func endStep(history *html.History, model *infer.Model) {
-	if history.NeedsStep() {
-		history.EndStep(model.Now(), model.Frame(), model.Snapshot())
+func (c *Report) endStep(history *html.History, model *infer.Model) {
+	if !history.NeedsStep() {
+		return
 	}
+	snapshot := model.Snapshot()
+	if c.simulated != nil && c.simulated.HasLANs() {
+		snapshot = c.simulated.At(model.Now()).WithLANs(snapshot)
+	}
+	history.EndStep(model.Now(), model.Frame(), snapshot)
 }
 
 // simulate runs a topology, and reads its capture through a pipe as it is made. So a
@@ -121,6 +128,8 @@ func (c *Report) simulate(ctx context.Context, network *topology.Topology) (inpu
 	if err != nil {
 		return input.Network{}, err
 	}
+	c.simulated = network
+	warn(&c.Input, sim.Notes(network)...)
 	readEnd, writeEnd := io.Pipe()
 	defer readEnd.Close() // this ends the simulation, if reading stops first
 	go func() {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/routing/format"
@@ -58,6 +59,9 @@ func (c *Routes) write(w *bufio.Writer, network input.Network) error {
 	}
 	switch {
 	case c.To != "":
+		if network.Topology != nil {
+			warn(&c.Input, network.Topology.FirewallNotes()...)
+		}
 		return c.writeWalks(w, snapshot.Cached(), routers)
 	case c.Steps:
 		return c.writeSteps(w, network, snapshot, routers)
@@ -118,6 +122,9 @@ func (c *Routes) writeWalks(w *bufio.Writer, snapshot *routing.Snapshot, routers
 	to, ok := snapshot.ParseTarget(c.To)
 	if !ok {
 		return fmt.Errorf("%w, or an address", snapshot.Find(c.To))
+	}
+	if slices.Contains(snapshot.LANs, to.Router) && !to.Addr.IsValid() {
+		return fmt.Errorf("%q is a LAN; give --to one of its routers, or an address", to.Router)
 	}
 	targetAS := snapshot.AS[to.Router]
 	if targetAS != 0 && c.Router != "" && targetAS != snapshot.AS[c.Router] {

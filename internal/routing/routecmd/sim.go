@@ -32,6 +32,7 @@ func (c *Simulate) Run(ctx context.Context, out io.Writer, path string) error {
 	if err != nil {
 		return err
 	}
+	warn(&c.Input, sim.Notes(network)...)
 	result, err := c.runAndSave(ctx, simulation, path)
 	if err != nil {
 		return err
@@ -88,6 +89,7 @@ func (c *Compare) Run(ctx context.Context, out io.Writer, path string) error {
 	if err != nil {
 		return err
 	}
+	warn(&c.Input, sim.Notes(network)...)
 	sim.AddFailures(network, c.Failures, c.Config.Seed)
 	if len(network.Events) == 0 {
 		warn(&c.Input, "the topology has no events, so this compares only the start; "+
