@@ -105,7 +105,7 @@ func merge(preferred, fallback *View) *View {
 	routes := slices.Clone(preferred.Table.Routes())
 	for _, route := range fallback.Table.Routes() {
 		_, has := preferred.Table.Get(route.Destination)
-		couldCarry := route.Router != "" || preferred.Family == fallback.Family
+		couldCarry := route.Router != "" || preferred.Family.Overlaps(fallback.Family)
 		mayHave := preferred.Missing != "" && couldCarry
 		if !has && !mayHave {
 			routes = append(routes, route)

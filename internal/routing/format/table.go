@@ -99,14 +99,16 @@ func routeCells(view *routing.View, route *layers.Route) []string {
 	return []string{route.String(), strconv.FormatUint(uint64(route.Cost), 10), via, remarks}
 }
 
-// routeKindNames names OSPF's path types (RFC 2328, 11). Intra-area routes go unmarked.
+// routeKindNames names OSPF's path types (RFC 2328, 11) and IS-IS's levels. Intra-area and
+// level 1 routes go unmarked.
 var routeKindNames = map[layers.RouteKind]string{
 	layers.RouteInterArea: "inter-area",
 	layers.RouteExternal1: "external-1",
 	layers.RouteExternal2: "external-2",
+	layers.RouteLevel2:    "level-2",
 }
 
-// Remark returns a route's AS path or its OSPF path type, or "" for an ordinary route.
+// Remark returns a route's AS path or its path type in OSPF or IS-IS, or "" for an ordinary route.
 func Remark(route *layers.Route) string {
 	switch {
 	case len(route.ASPath) > 0:
