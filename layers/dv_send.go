@@ -75,6 +75,8 @@ func (r *dvRouter) entriesFor(neighbour *dvNeighbour, routes []*dvRoute, wholeVe
 		switch {
 		case route.lie:
 			entry = Entry{Destination: route.Destination, Cost: 1, Via: route.Router}
+		case route.own != nil && route.Via == "" && route.Cost > 0 && route.Cost < r.config.Infinity:
+			entry.Via = r.config.Name // which tells an own prefix that has a cost from a false claim
 		case route.Via == neighbour.name && r.config.Horizon != HorizonNone:
 			// Even split horizon poisons a route once, in the triggered update after it has
 			// moved to this neighbour. That withdraws what the neighbour was told before.
