@@ -138,7 +138,7 @@ func TestRareISISAgreesWithTshark(t *testing.T) {
 	compareCommandLines(t, []string{
 		"tshark -r " + path + " -T fields -e _ws.col.Protocol -e _ws.col.Info -e isis -e isis.hello -e isis.psnp",
 		`tshark -r isis-lan.pcap`,
-		`tshark -r isis-p2p.pcap -Y 'isis.psnp || isis[4] == 11 || isis.lsp contains "r1" && isis.type == "L2 LSP" || isis.csnp[0:2] == 00:43'`,
+		`tshark -r isis-p2p.pcap -Y 'isis.psnp || isis[4] == 11 || isis.lsp contains "r1" && isis.type == "L2 LSP" || isis.csnp[8:2] == 00:43 && len(isis.csnp) == 59'`,
 		`tshark -r isis-lan.pcap -Y 'isis.lsp.lsp_id == 0000.0000.0001.00-00 || isis.hello.source_id > 0000.0000.0001'`,
 		`tshark -r isis-lan.pcap -Y 'isis.csnp.lsp_id[0:6] == 0000.0000.0002 || isis.lsp.maximum_link_bandwidth == 10000'`,
 		`tshark -r isis-p2p.pcap -V | grep '^[A-Z]'`,

@@ -34,16 +34,16 @@ func (m *isis) decode(d *Dissector, data []byte) (Protocol, []byte, error) {
 		d.reportChecksum(m.Intact(), "bad LSP checksum")
 	}
 
-	rest := data[isisCommonHeaderLen:]
+	// In a filter, the second layer's bytes start at the common header too.
 	switch {
 	case m.Type.IsHello():
-		return ISISHello, rest, nil
+		return ISISHello, data, nil
 	case m.Type.IsLSP():
-		return ISISLSP, rest, nil
+		return ISISLSP, data, nil
 	case m.Type.IsCSNP():
-		return ISISCSNP, rest, nil
+		return ISISCSNP, data, nil
 	}
-	return ISISPSNP, rest, nil
+	return ISISPSNP, data, nil
 }
 
 // isisPDU is the second layer. The first has decoded it already.

@@ -78,8 +78,10 @@ func (f *Frame) highlightedLen(i int) (length int, ok bool) {
 		}
 	}
 	switch header := layer.decoder.(type) {
-	case *icmpv4, *icmpv6, *igmp, *ls, *dv, *rip, *ripng, *ospf, *isis, *isisPDU, *bgp:
+	case *icmpv4, *icmpv6, *igmp, *ls, *dv, *rip, *ripng, *ospf, *isis, *bgp:
 		return 0, false
+	case *isisPDU:
+		return len(header.LayerContents()) - isisCommonHeaderLen, true
 	case *ethernet:
 		return ethernetHeaderLen, true
 	case *gre:

@@ -12,7 +12,10 @@ const (
 	authCryptographic = 2
 )
 
-// An authentication is how an OSPF or RIP router authenticates its packets, as far as the
+// hmacMD5 is the name of the one kind of signature that has no key ID, IS-IS's of RFC 5304.
+const hmacMD5 = "HMAC-MD5"
+
+// An authentication is how a router authenticates its packets, as far as the
 // packets show. Routers whose values differ refuse each other's packets.
 type authentication struct {
 	name     string // for messages: "none", "a password", "key 7"
@@ -38,7 +41,7 @@ func keyAuthentication(keyID int) authentication {
 }
 
 // usesKey reports whether packets are signed with a secret, which a capture does not show.
-func (a authentication) usesKey() bool { return strings.HasPrefix(a.name, "key") }
+func (a authentication) usesKey() bool { return strings.HasPrefix(a.name, "key") || a.name == hmacMD5 }
 
 // describeDifference says how two authentications differ, and gives no password away.
 func (a authentication) describeDifference(other authentication) string {

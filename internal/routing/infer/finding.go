@@ -91,6 +91,22 @@ func (l *findingLog) record(
 	return f
 }
 
+// recordPast is record for a fault that may have begun or ended before the finding's other
+// occurrences.
+func (l *findingLog) recordPast(kind routing.FindingKind, since, until moment, routers ...string) *finding {
+	if f := l.find(kind, "", routers...); f != nil {
+		if f.LastFrame > until.frame {
+			f.addFrame(until.frame)
+			until = moment{time.Duration((f.Start + f.Duration) * float64(time.Second)), f.LastFrame}
+		}
+		if since.frame < f.FirstFrame {
+			f.FirstFrame, f.Start = since.frame, since.at.Seconds()
+		}
+		f.addFrame(since.frame)
+	}
+	return l.record(kind, since, until, "", routers...)
+}
+
 func findingKey(kind routing.FindingKind, destination string, sortedRouters []string) string {
 	return strings.Join(append([]string{string(kind), destination}, sortedRouters...), "\x00")
 }
