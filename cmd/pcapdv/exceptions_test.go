@@ -7,7 +7,7 @@ import (
 )
 
 // ourOwn matches the fields that Wireshark does not have.
-var ourOwn = regexp.MustCompile(`^(frame\.warning|tcp\.options\.sack_[lr]e_raw|(ls|dv)(\..*)?|ospf\.lsa\.body|isis\.lsp\.ip_reachability\.mask|bgp\.(data|notify\.reason|update\.path_attribute\.value))$`)
+var ourOwn = regexp.MustCompile(`^(frame\.warning|tcp\.options\.sack_[lr]e_raw|(ls|dv)(\..*)?|ospf\.lsa\.body|isis\.lsp\.ip_reachability\.mask|bgp\.(data|labelled_route|notify\.reason|update\.path_attribute\.value))$`)
 
 // An exception is a known difference from tshark 4.0.
 type exception struct{ files, fields, values *regexp.Regexp }
@@ -70,9 +70,8 @@ var exceptions = []exception{
 	except(".*", `rip\.authentication_data`, `\w{40,}\|\w{32}`),
 	// tshark does not know RFC 9072's longer parameters.
 	except(`bgp-extended-optional-parameters-length\.pcapng`, `bgp\.cap\..*`, ".*"),
-	// We keep opaque LSAs and labelled routes as bytes.
+	// We keep opaque LSAs as bytes.
 	except(`ospf-sr\.pcapng`, `ospf\.prefix_length`, `\|\d+`),
-	except(`bgp-lu-multiple-labels\.pcap`, `bgp\.(prefix_length|mp_(un)?reach_nlri_ipv4_prefix)`, `\|.+`),
 	// The prefix length code is invalid. We still show the prefix.
 	except(`icmpv6-ra-pref64\.pcap`, `icmpv6\.opt\.pref64\.prefix`, `.+\|`),
 }

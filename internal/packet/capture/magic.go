@@ -3,6 +3,7 @@ package capture
 // These functions recognise a file's format by the magic number in its first bytes.
 
 import (
+	"compress/bzip2"
 	"errors"
 	"fmt"
 	"io"
@@ -34,13 +35,17 @@ func Starts(magic string) bool {
 }
 
 func isCompressed(magic string) bool {
-	return strings.HasPrefix(magic, gzipMagic) || magic == zstdMagic || strings.HasSuffix(magic, zstdSkippableSuffix)
+	return strings.HasPrefix(magic, gzipMagic) || magic == zstdMagic || strings.HasSuffix(magic, zstdSkippableSuffix) ||
+		isBzip2(magic)
 }
 
 // decompress returns the contents of a file for which isCompressed is true.
 func decompress(file io.Reader, magic string) (io.Reader, error) {
 	if strings.HasPrefix(magic, gzipMagic) {
 		return gzip.NewReader(file)
+	}
+	if isBzip2(magic) {
+		return bzip2.NewReader(file), nil
 	}
 	// With a concurrency of one the decoder starts no goroutines, so it needs no closing.
 	return zstd.NewReader(file, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
@@ -49,11 +54,13 @@ func decompress(file io.Reader, magic string) (io.Reader, error) {
 // ErrNoCapture is wrapped by the error for a file of some other kind.
 var ErrNoCapture = errors.New("not a pcap or pcapng capture")
 
+var errMRT = fmt.Errorf("%w: it is an MRT file, which has BGP's routes but no packets; "+
+	"use pcapdv routes, changes or neighbours", ErrNoCapture)
+
 // otherFormats are kinds of file that people mistake for captures, each with a remedy.
 var otherFormats = []struct{ magic, advice string }{
 	{"PK\x03\x04", "a zip archive; unpack it first"},
 	{"7z\xbc\xaf", "a 7-Zip archive; unpack it first"},
-	{"BZh", "compressed with bzip2; pipe it through bzcat"},
 	{"\xfd7zX", "compressed with xz; pipe it through xzcat"},
 	{"\x04\x22\x4d\x18", "compressed with lz4; pipe it through lz4cat"},
 	{"\x1f\x8b", "compressed twice; pipe it through zcat"},

@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/hopkit/hopkit/internal/packet/mrt"
 )
 
 // ErrEmpty is the error for a file of no bytes.
 var ErrEmpty = errors.New("the file is empty; a capture has a header even without packets")
 
-// A Reader reads a pcap or pcapng file, which may be compressed with gzip or zstd. It waits
+// A Reader reads a pcap or pcapng file, which may be compressed with gzip, bzip2 or zstd. It waits
 // for no more of its source than the next packet needs, so it can follow a pipe.
 type Reader struct {
 	in input
@@ -51,6 +53,8 @@ func NewReader(source io.Reader) (*Reader, error) {
 		if err := r.pcap.readHeader(); err != nil {
 			return nil, r.explain(err)
 		}
+	case mrt.Starts(bufio.NewReaderSize(bytes.NewReader(r.in.unread()), mrt.BufferSize)):
+		return nil, errMRT
 	default:
 		return nil, noCaptureError(magic)
 	}

@@ -2,7 +2,6 @@ package capture
 
 import (
 	"bufio"
-	"compress/bzip2"
 	"io"
 	"strings"
 )
@@ -11,10 +10,7 @@ import (
 func Unpack(file io.Reader) (io.Reader, error) {
 	buffered := bufio.NewReader(file)
 	magic, _ := buffered.Peek(MagicLen) // an error comes again when the file is read
-	switch {
-	case isBzip2(string(magic)):
-		return bzip2.NewReader(buffered), nil
-	case isCompressed(string(magic)):
+	if isCompressed(string(magic)) {
 		return decompress(buffered, string(magic))
 	}
 	return buffered, nil
