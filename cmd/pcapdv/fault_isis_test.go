@@ -76,10 +76,10 @@ func isisMidStream(network, script string) func(*stage) {
 }
 
 func TestStagedISISFaults(t *testing.T) {
-	const (
-		dropSent = "nft 'table netdev t { chain c { type filter hook egress device eth0 priority 0; policy drop; }; }'"
-		dropAll  = "nft 'table netdev t { chain c { type filter hook ingress device eth0 priority 0; policy drop; }; }'"
-	)
+	const dropSent = "nft 'table netdev t { chain c { type filter hook egress device eth0 priority 0; policy drop; }; }'"
+	smallMTU := isisEnd{script: "ip link set eth0 mtu 1400", forRouter: "lsp-mtu 1300"}
+	smallMTUUnpadded := smallMTU
+	smallMTUUnpadded.forInterface = "no isis hello padding"
 	refusedLSPs := []routing.FindingKind{routing.KindUnacknowledgedLSA}
 	faults := map[string]fault{
 		"network types": {
@@ -91,7 +91,7 @@ func TestStagedISISFaults(t *testing.T) {
 			state: "Down", run: isisSetting(onLAN, isisEnd{}, isisEnd{id: 1}),
 		},
 		"address families": {
-			kind: routing.KindFamilyMismatch, says: []string{"has only IPv4", "has only IPv6"}, state: "Down",
+			kind: routing.KindFamilyMismatch, says: []string{"has only IPv4", "has only IPv6"}, state: "Up",
 			run: isisSetting(pointToPoint, isisEnd{forInterface: "no ipv6 router isis lab"}, isisEnd{forInterface: "no ip router isis lab"}),
 		},
 		"password at one end": {
@@ -115,9 +115,9 @@ func TestStagedISISFaults(t *testing.T) {
 			kind: routing.KindAuthMismatch, says: []string{"level-1 LSPs", "two different passwords", "area password"}, state: "Up", besides: refusedLSPs,
 			run: isisSetting(onLAN, isisEnd{forRouter: "area-password clear secret-a"}, isisEnd{forRouter: "area-password clear secret-b"}),
 		},
-		"one way": {
-			kind: routing.KindOneWayLink, says: []string{"0001 hears 0000.0000.0002"}, state: "Initializing",
-			run: isisSetting(pointToPoint, isisEnd{}, isisEnd{script: dropAll}),
+		"MTUs, of which one does not show": {
+			kind: routing.KindOneWayLink, says: []string{"0001 hears 0000.0000.0002", "MTU of 1500"}, state: "Initializing",
+			run: isisSetting(pointToPoint, isisEnd{}, smallMTUUnpadded),
 		},
 	}
 	for name, network := range map[string]string{"LAN": onLAN, "point-to-point": pointToPoint} {
@@ -130,7 +130,6 @@ func TestStagedISISFaults(t *testing.T) {
 			run: isisEnds(network, isisEnd{}, isisEnd{isType: level2}, isisEnd{isType: bothLevels}),
 		}
 		// The twin's MTUs differ too, but its hellos are not padded.
-		smallMTU := isisEnd{script: "ip link set eth0 mtu 1400", forRouter: "lsp-mtu 1300"}
 		faults["MTUs, "+name] = fault{
 			kind: routing.KindMTUMismatch, says: []string{"MTU of 1500", "to 1400"}, state: "Initializing",
 			run: func(s *stage) {

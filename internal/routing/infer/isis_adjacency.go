@@ -3,7 +3,6 @@ package infer
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/hopkit/hopkit/internal/packet/dissect"
@@ -326,7 +325,7 @@ func (n *isisNeighbours) updateAdjacency(adj *isisAdjacency) {
 	adj.sawThemMeet = adj.sawThemMeet || isRefused
 
 	isUnsure := aHears == mayHear && bHears == mayHear && !adj.twoWay
-	if (isRefused || isUnsure) && !n.isSilent(ofA) && !n.isSilent(ofB) {
+	if (isRefused || isUnsure || adj.isUseless()) && !n.isSilent(ofA) && !n.isSilent(ofB) {
 		n.noteFailure(adj)
 	} else {
 		adj.failure = isisFailure{}
@@ -380,8 +379,8 @@ func (n *isisNeighbours) stateOfTwoWay(adj *isisAdjacency) adjacencyState {
 	switch {
 	case hasHandshake && !ofA.isUp() && !ofB.isUp():
 		return down(isisInitializing, "each hears the other, and neither has finished the handshake")
-	case slices.ContainsFunc(adj.faults, func(f *isisFault) bool { return f.adjacency == adj && f.refusal.isOpen() }):
-		return down(isisUp, "one refuses the other's LSPs")
+	case adj.hasCurrentFault():
+		return down(isisUp, "they are adjacent, but do not exchange routes")
 	}
 	return up(isisUp)
 }

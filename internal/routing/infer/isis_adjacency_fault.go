@@ -14,8 +14,8 @@ import (
 // All that shows is two routers on a link that do not both hear the other. This file compares
 // their hellos to say why. Settings that differ are no fault while the routers are adjacent.
 
-// An isisFailure is a time in which two routers send hellos with the same settings, and do not
-// become adjacent.
+// An isisFailure is a time in which two routers send hellos with unchanged settings, and have
+// no adjacency that works.
 type isisFailure struct {
 	since    moment
 	ofA, ofB isisSettings
@@ -93,20 +93,27 @@ func (n *isisNeighbours) noteFailure(adj *isisAdjacency) {
 	}
 	failure.rounds++
 	failure.roundBegan = n.thisMoment()
-	if !failure.lasts(1, 2*clockSkew) || adj.isApartByDesign() {
-		return
-	}
-	causes := adj.forbiddenByStandard()
-	// What some routers tolerate, or what takes them a moment after they start, needs longer.
-	if failure.lasts(2, 4*clockSkew) && adj != adj.apart && ofA.complete && ofB.complete {
-		causes = append(causes, adj.refusedByRouters()...)
-		if len(causes) == 0 {
-			causes = adj.lastResorts()
-		}
-	}
-	for _, cause := range causes {
+	for _, cause := range adj.causesOfFailure() {
 		n.noteFault(adj, failure.since, cause, nil)
 	}
+}
+
+func (adj *isisAdjacency) causesOfFailure() []isisCause {
+	ofA, ofB := adj.hellos()
+	// What some routers tolerate, or get right only a moment after they start, must last longer.
+	hasSettled := adj.failure.lasts(2, 4*clockSkew)
+	switch {
+	case adj.twoWay && hasSettled:
+		return []isisCause{adj.noCommonFamily()}
+	case adj.twoWay || !adj.failure.lasts(1, 2*clockSkew) || adj.isApartByDesign():
+		return nil
+	case !hasSettled || adj == adj.apart || !ofA.complete || !ofB.complete:
+		return adj.forbiddenByStandard()
+	}
+	if causes := append(adj.forbiddenByStandard(), adj.refusedByRouters()...); len(causes) > 0 {
+		return causes
+	}
+	return adj.lastResorts()
 }
 
 // isApartByDesign reports whether the two are in different areas or levels of a LAN on which each
@@ -184,18 +191,28 @@ func (adj *isisAdjacency) refusedByRouters() (causes []isisCause) {
 			a, b, ofA.auth.describeDifference(ofB.auth)))
 	}
 	inB := func(topology uint16) bool { return slices.Contains(ofB.topologies, topology) }
-	shareFamily := ofA.families.ipv4 && ofB.families.ipv4 || ofA.families.ipv6 && ofB.families.ipv6
 	switch {
-	case !shareFamily && ofA.families != ofB.families:
-		causes = append(causes, certainly(routing.KindFamilyMismatch,
-			"%s has %v on the link and %s has %v, so they have nothing to route to each other. "+
-				"Give both interfaces an address of one version of IP, and enable IS-IS for it.", a, ofA.families, b, ofB.families))
+	case ofA.families.excludes(ofB.families):
+		causes = append(causes, adj.noCommonFamily())
 	case adj.kind == pointToPointHello && !slices.ContainsFunc(ofA.topologies, inB): // RFC 5120, section 2.1
 		causes = append(causes, certainly(routing.KindFamilyMismatch,
 			"%s has the link in topology %s and %s in topology %s, so they have none in common. Configure both alike.",
 			a, listNumbers(ofA.topologies), b, listNumbers(ofB.topologies)))
 	}
 	return causes
+}
+
+func (adj *isisAdjacency) noCommonFamily() isisCause {
+	ofA, ofB := adj.hellos()
+	return certainly(routing.KindFamilyMismatch, "%s has %v on the link and %s has %v, so they have nothing to route to each other. "+
+		"Give both interfaces an address of one version of IP, and enable IS-IS for it.",
+		adj.a.system, ofA.families, adj.b.system, ofB.families)
+}
+
+// isUseless reports whether two routers are adjacent with no version of IP in common, as FRR allows.
+func (adj *isisAdjacency) isUseless() bool {
+	ofA, ofB := adj.hellos()
+	return adj.twoWay && ofA.complete && ofB.complete && ofA.families.excludes(ofB.families)
 }
 
 func listNumbers(numbers []uint16) string {
@@ -262,7 +279,7 @@ func (n *isisNeighbours) noteLoss(adj *isisAdjacency, aHears hearing) {
 		"or %[1]s has restarted or is shutting down.", dropper.system, dropped.system)
 	if last := dropped.hellos[adj.kind]; n.now >= last.expiresAt()-clockSkew && n.now-last.seen.at > clockSkew {
 		cause = certainly(routing.KindAdjacencyLost, "%s has lost its neighbour %s: it has been silent for %v, and its holding time is %v; "+
-			"look at that router and at the link.", dropper.system, dropped.system, rounded(n.now-last.seen.at), last.holdingTime)
+			"look at that router and at the link.", dropper.system, dropped.system, (n.now-last.seen.at).Round(100*time.Millisecond), last.holdingTime)
 	}
 	n.noteFault(adj, n.thisMoment(), cause, nil)
 }

@@ -210,7 +210,13 @@ func describeLevels(levels uint8) string {
 	case layers.ISISLevel1 | layers.ISISLevel2:
 		return "levels 1 and 2"
 	}
-	return "no level"
+	return "no common level"
+}
+
+// excludes reports whether two routers differ in their versions of IP, and share none. Two that
+// both have none route OSI's own protocol.
+func (f isisFamilies) excludes(other isisFamilies) bool {
+	return f != other && !(f.ipv4 && other.ipv4) && !(f.ipv6 && other.ipv6)
 }
 
 func (f isisFamilies) String() string {
