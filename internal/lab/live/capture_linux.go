@@ -21,6 +21,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/packet/capture"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 )
@@ -74,7 +75,7 @@ func (n *Network) record(file io.Writer, selected selection) (*Recording, error)
 	rec := &Recording{network: n, merger: merger, done: make(chan struct{}), flushes: make(chan chan flushResult)}
 	if err := rec.openTaps(selected); err != nil {
 		rec.closeTaps()
-		return nil, err
+		return nil, lab.ExplainFileLimit(err)
 	}
 	n.recordings.Store(rec, nil)
 	go rec.run()

@@ -16,20 +16,6 @@ const (
 	MaxLinks   = lab.MaxLinks
 )
 
-// The largest lab in which the addresses on links are routed.
-const (
-	maxRoutersWithLinkRoutes = 200
-	maxLinksWithLinkRoutes   = 500
-)
-
-// routesLinkAddresses reports whether each router gets routes to the addresses on the others' links,
-// and not only to their loopback addresses. Those are most of the routes, so a large lab does
-// without them, as large networks do (RFC 6860). Names resolve to loopback addresses, and
-// traceroute needs no route to a hop.
-func (n *Network) routesLinkAddresses() bool {
-	return len(n.Routers) <= maxRoutersWithLinkRoutes && len(n.Links) <= maxLinksWithLinkRoutes
-}
-
 // maxSpeakersOnLAN limits the routers of one LAN under link state and distance vector. Those
 // treat a LAN as a full mesh, on which the messages grow with the cube of its routers.
 const maxSpeakersOnLAN = 64

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// convergeTimeout is how long [Network.Converge] waits.
+	// convergeTimeout is how long [Network.Converge] waits in a small lab; see [Network.patience].
 	convergeTimeout = 2 * time.Minute
 	// slowConvergence is how long Converge waits before it warns, naming what it is waiting for.
 	slowConvergence      = 10 * time.Second
@@ -43,8 +43,8 @@ func (n *Network) Converge(ctx context.Context) error {
 
 // awaitOwnRouting is Converge for link state, distance vector and central control.
 func (n *Network) awaitOwnRouting(ctx context.Context) error {
-	slow := time.After(slowConvergence)
-	timeout := time.After(convergeTimeout)
+	slow := time.After(slowConvergence * n.slowdown())
+	timeout := time.After(n.patience())
 	for {
 		reason := n.whyNotConverged()
 		if reason == "" {
@@ -52,12 +52,12 @@ func (n *Network) awaitOwnRouting(ctx context.Context) error {
 		}
 		select {
 		case <-slow:
-			n.config.Warn(fmt.Sprintf("%s; waiting up to %v", reason, convergeTimeout))
+			n.config.Warn(fmt.Sprintf("%s; waiting up to %v", reason, n.patience()))
 		case <-timeout:
-			return fmt.Errorf("after %v, %s; do keys differ, or does a link lose too much?", convergeTimeout, reason)
+			return fmt.Errorf("after %v, %s; do keys differ, or does a link lose too much?", n.patience(), reason)
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-time.After(convergePollInterval):
+		case <-time.After(max(convergePollInterval, n.gate.quiet)):
 		}
 	}
 }
@@ -66,6 +66,12 @@ func (n *Network) awaitOwnRouting(ctx context.Context) error {
 func (n *Network) whyNotConverged() string {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	// In a large lab this takes seconds the first time, for which no daemon should be locked.
+	for _, family := range inet.Families {
+		for _, r := range n.routers {
+			n.expectedTable(r, family)
+		}
+	}
 	anyNextHop := n.config.Protocol == topology.DV
 	for _, family := range inet.Families {
 		for _, r := range n.routers {

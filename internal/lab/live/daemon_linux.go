@@ -1,6 +1,7 @@
 package live
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -14,7 +15,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/inet/socket"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -67,8 +71,8 @@ func newDaemon(n *Network, r *router, family inet.Family) *daemon {
 	return d
 }
 
-// start opens the daemon's socket, and has it receive messages until ctx ends.
-func (d *daemon) start(ctx context.Context) error {
+// open opens the daemon's socket, if it needs one. The daemon stops when ctx ends.
+func (d *daemon) open(ctx context.Context) error {
 	context.AfterFunc(ctx, d.stop)
 	if !d.network.config.runsOwnProtocol() || len(d.neighbours) == 0 {
 		return nil
@@ -85,8 +89,10 @@ func (d *daemon) start(ctx context.Context) error {
 		return err
 	}
 	context.AfterFunc(ctx, func() { d.conn.Close() })
-	go d.receiveMessages(ctx)
-	return nil
+	return socket.Control(d.conn, func(fd int) error {
+		socket.SetReceiveBuffer(fd, daemonReceiveBuffer) // with a smaller one, more is retransmitted
+		return nil
+	})
 }
 
 // stop ends the daemon's work for good. Once it returns, the daemon does not use its node.
@@ -99,25 +105,62 @@ func (d *daemon) stop() {
 	d.timer.Stop()
 }
 
-// maxMessageLen is the greatest MTU that a topology can have.
-const maxMessageLen = 9000
+const (
+	// maxMessageLen is the greatest MTU that a topology can have.
+	maxMessageLen       = 9000
+	daemonReceiveBuffer = 1 << 20
+	// maxMessagesPerStep keeps a flood of messages from delaying the daemon's own for ever.
+	maxMessagesPerStep = 256
+)
 
-func (d *daemon) receiveMessages(ctx context.Context) {
+type receivedMessage struct {
+	from netip.Addr
+	data []byte
+}
+
+// receiveMessages runs until the daemon's socket is closed. It gives the protocol all the messages
+// that are waiting in one step, so that a busy router sends few full messages and not many short ones.
+func (d *daemon) receiveMessages() {
+	conn, err := d.conn.SyscallConn()
 	buf := make([]byte, maxMessageLen)
-	for ctx.Err() == nil {
-		size, from, err := d.conn.ReadFromUDPAddrPort(buf)
-		if err != nil {
-			continue
-		}
-		message := buf[:size]
-		sender := d.neighbourByAddr[from.Addr().Unmap()] // "" if not a neighbour; the protocol refuses that
+	for err == nil {
+		var messages []receivedMessage
+		err = conn.Read(func(fd uintptr) bool {
+			messages = readWaiting(int(fd), buf)
+			return len(messages) > 0
+		})
 		d.step(func(now time.Time) {
-			d.messages.noteReceived(sender, message)
-			if err := d.protocol.Receive(now, sender, message); err != nil {
-				source := cmp.Or(sender, from.Addr().String())
-				d.noteError("%s refused a message from %s: %v", d.router.Name, source, err)
+			for _, message := range messages {
+				d.receive(now, message)
 			}
 		})
+	}
+}
+
+func readWaiting(fd int, buf []byte) []receivedMessage {
+	var messages []receivedMessage
+	for len(messages) < maxMessagesPerStep {
+		size, from, err := unix.Recvfrom(fd, buf, 0)
+		if err != nil {
+			break
+		}
+		message := receivedMessage{data: bytes.Clone(buf[:size])}
+		switch from := from.(type) {
+		case *unix.SockaddrInet4:
+			message.from = netip.AddrFrom4(from.Addr)
+		case *unix.SockaddrInet6:
+			message.from = netip.AddrFrom16(from.Addr)
+		}
+		messages = append(messages, message)
+	}
+	return messages
+}
+
+func (d *daemon) receive(now time.Time, message receivedMessage) {
+	sender := d.neighbourByAddr[message.from] // "" if not a neighbour; the protocol refuses that
+	d.messages.noteReceived(sender, message.data)
+	if err := d.protocol.Receive(now, sender, message.data); err != nil {
+		d.noteError("%s refused a message from %s: %v", d.router.Name, cmp.Or(sender, message.from.String()), err)
 	}
 }
 
@@ -213,6 +256,7 @@ func (d *daemon) setRunning(state *topology.State) {
 		d.protocol = d.newProtocol(now)
 		d.announced = nil
 		d.fib.installAt = now
+		d.fib.staleSince = now
 	}
 }
 

@@ -40,6 +40,7 @@ type fib struct {
 	table      *layers.Table                   // the table that was installed last
 	installed  map[layers.Destination][]string // each route's next hops by name, or unknownNextHops
 	installAt  time.Time                       // when to install the protocol's table; zero if none is due
+	staleSince time.Time                       // when the installation that is due was first wanted
 	needsRetry bool                            // the kernel may lack some of the table's routes
 }
 
@@ -75,20 +76,32 @@ func (f *fib) matches(expected *layers.Table, anyNextHop bool) bool {
 // schedules the next installation. The caller holds the lock.
 func (d *daemon) installWhenDue(now time.Time, tableChanged bool) {
 	f := &d.fib
+	gate := &d.network.gate
+	if tableChanged {
+		gate.noteChange(now)
+	}
 	if (tableChanged || f.needsRetry) && !f.installPending() {
+		f.staleSince = now
 		f.installAt = now.Add(installDelay)
 	}
 	if !f.installPending() || f.installAt.After(now) {
 		return
 	}
-	f.installAt = time.Time{}
-	if d.isGivenTable() {
-		d.install(f.table)
-	} else {
-		d.install(d.protocol.Table())
+	if !gate.tryTo(d.installCurrent, f.staleSince, now) {
+		f.installAt = now.Add(gate.quiet)
+		return
 	}
+	f.installAt = time.Time{}
 	if f.needsRetry {
 		f.installAt = now.Add(retryDelay)
+	}
+}
+
+func (d *daemon) installCurrent() {
+	if d.isGivenTable() {
+		d.install(d.fib.table)
+	} else {
+		d.install(d.protocol.Table())
 	}
 }
 

@@ -28,6 +28,8 @@ type Network struct {
 	byIndex   []*router   // by topology.Router.Index; nil for a LAN
 	labLinks  []*lab.Link // by topology.Link.Index; nil for a tunnel
 
+	gate installGate
+
 	hasConverged atomic.Bool // routing has converged at least once
 	recordings   sync.Map    // the set of running captures: each key is a *Recording
 
@@ -90,6 +92,9 @@ func New(t *topology.Topology, config Config) (*Network, error) {
 	n.dropOverlappingPrefixes()
 	n.announceOwnAddresses()
 	n.addFirewalls()
+	n.stretchTimers()
+	n.gate.setUp(len(n.routers))
+	n.lab.Reserve = n.needs()
 	if err := n.planTunnels(); err != nil {
 		return nil, err
 	}

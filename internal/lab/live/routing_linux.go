@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -48,8 +49,8 @@ func (n *Network) Route(ctx context.Context) error {
 	for _, r := range n.routers {
 		for _, family := range inet.Families {
 			r.daemons[family] = newDaemon(n, r, family)
-			if err := r.daemons[family].start(ctx); err != nil {
-				return err
+			if err := r.daemons[family].open(ctx); err != nil {
+				return lab.ExplainFileLimit(err)
 			}
 		}
 	}
@@ -60,7 +61,17 @@ func (n *Network) Route(ctx context.Context) error {
 			return err
 		}
 	}
-	return n.updateRouting(n.Routers)
+	err := n.updateRouting(n.Routers)
+	// Until now, messages have waited in the sockets. Otherwise the first routers would flood
+	// and compute anew for each later one.
+	for _, r := range n.routers {
+		for _, d := range r.daemons {
+			if d.conn != nil {
+				go d.receiveMessages()
+			}
+		}
+	}
+	return err
 }
 
 // updateRouting tells the affected routers the costs that their links have in n.state. For a
