@@ -23,9 +23,13 @@ func germany50Size() (routers int, links []link) {
 }
 
 func build(b *testing.B, ctx context.Context, text string) *live.Network {
+	return buildFor(b, ctx, text, topology.LS)
+}
+
+func buildFor(b *testing.B, ctx context.Context, text string, protocol topology.Protocol) *live.Network {
 	t, err := topology.Read("bench", strings.NewReader(text), topology.Options{})
 	labtest.Must(b, err)
-	n, err := live.New(t, live.Config{Protocol: topology.LS, Router: sim.Defaults().Router, Warn: func(w string) { b.Log(w) }})
+	n, err := live.New(t, live.Config{Protocol: protocol, Router: sim.Defaults().Router, Warn: func(w string) { b.Log(w) }})
 	labtest.Must(b, err)
 	labtest.Must(b, n.Build(ctx))
 	b.Cleanup(func() { n.Close() })
@@ -67,6 +71,61 @@ func BenchmarkLab(b *testing.B) {
 		run := command("hoplab run --protocol "+protocol, writeFile(b, topologyOf(links)), "--", "sleep")
 		b.ReportMetric(program{argv: append(run.argv, "0")}.run(b).Seconds(), "s-ready-"+protocol)
 		b.ReportMetric(program{argv: append(run.argv, fmt.Sprint(size(15, 0)))}.peakMB(b), "MB-"+protocol)
+	}
+}
+
+var ownProtocols = []topology.Protocol{topology.LS, topology.DV, live.Central}
+
+// BenchmarkSmallLab builds five routers, and waits for their routing.
+func BenchmarkSmallLab(b *testing.B) {
+	labtest.Start(b, new(lab.Lab))
+	b.ReportMetric(0, "ns/op")
+	for _, protocol := range ownProtocols {
+		seconds := timed(9, func() {
+			n := buildFor(b, b.Context(), topologyOf(randomLinks(5, 6)), protocol)
+			labtest.Must(b, n.Route(b.Context()))
+			labtest.Must(b, n.Converge(b.Context()))
+		})
+		b.ReportMetric(seconds, "s-"+string(protocol))
+	}
+}
+
+// BenchmarkLargeLab times all of "hoplab run" on a thousand routers, up to a ping from the first
+// to the last of them. It needs about 4 GB of memory.
+func BenchmarkLargeLab(b *testing.B) {
+	labtest.Start(b, new(lab.Lab))
+	routers := size(1000, 20)
+	file := writeFile(b, topologyOf(randomLinks(routers, routers*3/2)))
+	for _, protocol := range []string{"central", "ls"} {
+		b.Run(protocol, func(b *testing.B) {
+			run := command("hoplab run --protocol "+protocol, file, "--", "ping", "-c1", fmt.Sprint("r", routers-1))
+			start := time.Now()
+			b.ReportMetric(run.peakMB(b), "MB")
+			b.ReportMetric(time.Since(start).Seconds(), "s")
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+}
+
+// BenchmarkLinkRate has iperf3 measure links with a rate, and reports what arrives as a share of
+// what should. A full frame of 1514 bytes carries 1448 of TCP's.
+func BenchmarkLinkRate(b *testing.B) {
+	labtest.Start(b, new(lab.Lab))
+	for _, test := range []struct{ name, file string }{
+		{"1mbit", "a b 1 rate=1mbit"},
+		{"100mbit", "a b 1 rate=100mbit"},
+		{"1gbit", "a b 1 rate=1gbit"},
+		{"10mbit-delayed", "a b 1 rate=10mbit delay=10ms jitter=2ms"},
+		{"100mbit-lan", "lan office a b rate=100mbit"},
+	}[:size(5, 1)] {
+		b.Run(test.name, func(b *testing.B) {
+			n := buildFor(b, b.Context(), test.file, live.Central)
+			labtest.Must(b, n.Route(b.Context()))
+			labtest.Spawn(b, n.Node(n.Router("b")), lab.Root, "iperf3 --server --forceflush").Await("listening")
+			rate, _ := pair{B: b, from: n.Node(n.Router("a")), target: "b"}.iperf("-4")
+			b.ReportMetric(100*rate/(float64(n.Links[0].Rate)*1448/1514), "%-of-rate")
+			b.ReportMetric(0, "ns/op")
+		})
 	}
 }
 

@@ -215,7 +215,7 @@ func TestExitCodes(t *testing.T) {
 		"run net.txt true":                 {2, "after --"},
 		"run nosuch.txt":                   {2, "no such file"},
 		"run big.txt":                      {2, "big.txt:9999: 10001 routers are too many"},
-		"run net.txt --protocol rip":       {2, "central, dv, ls"},
+		"run net.txt --protocol rip":       {2, "central, dv, frr, ls"},
 		"run net.txt -- hoplab cut a a":    {2, "no link"},
 		"run net.txt -- hoplab on b false": {1, ""},
 		"cut a b":                          {2, "only inside a lab"},

@@ -29,8 +29,8 @@ const (
 	spareFiles   = 100
 	filesPerWire = 2
 
-	memoryPerNode = 400 << 10
-	memoryPerLink = 100 << 10
+	memoryPerNode = 120 << 10
+	memoryPerLink = 50 << 10
 )
 
 func (l *Lab) needs() Needs {

@@ -101,7 +101,7 @@ func (n *Network) needs() lab.Needs {
 	const filesPerRouter = 3
 	// Each router has a route to every other, for each IP version. These are the bytes for one
 	// pair of routers, in the kernel and in this program, as measured on x86-64.
-	bytesPerPair := int64(1500)
+	bytesPerPair := int64(2200)
 	if n.config.runsOwnProtocol() {
 		bytesPerPair = 3000
 	}
