@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -22,28 +23,48 @@ var (
 )
 
 // edgeListDelimiter reports whether a text is an edge list, and returns what divides its fields.
-func edgeListDelimiter(text string) (delimiter rune, isEdgeList bool) {
-	sampled := 0
+func (l *loader) edgeListDelimiter(text string) (delimiter rune, isEdgeList bool) {
+	sampled, offset := 0, 0
 	for line := range strings.Lines(text) {
+		above := text[:offset]
+		offset += len(line)
 		line = strings.TrimSpace(line)
 		if line == "" || line[0] == '#' {
 			continue
 		}
-		if delimiter, ok := delimiterBeforeDict(line); ok {
-			return delimiter, true
+		delimiter, isEdgeList = delimiterBeforeDict(line)
+		if !isEdgeList {
+			delimiter, isEdgeList = delimiterBetweenTuples(line)
 		}
-		if match := twoTuples.FindStringSubmatch(line); match != nil {
-			delimiter = rune(match[1][0])
-			fields, _ := splitPython(line, delimiter)
-			if len(fields) == 2 || (len(fields) == 3 && isNumber(fields[2])) {
-				return delimiter, true
-			}
+		if isEdgeList {
+			// Under a header, a dictionary is just a cell, in a column that may not matter.
+			return delimiter, !l.hasHeader(above)
 		}
 		if sampled++; sampled == sampleRows {
 			break
 		}
 	}
 	return 0, false
+}
+
+// hasHeader reports whether one of a text's first rows is a header.
+func (l *loader) hasHeader(text string) bool {
+	delimiter := l.chooseDelimiter(text, false)
+	return slices.ContainsFunc(splitRows(text, delimiter, sampleRows), func(r row) bool {
+		_, isHeader := l.parseHeader(r, delimiter)
+		return isHeader
+	})
+}
+
+// delimiterBetweenTuples returns the delimiter under which a line is two tuples, and perhaps a weight.
+func delimiterBetweenTuples(line string) (rune, bool) {
+	match := twoTuples.FindStringSubmatch(line)
+	if match == nil {
+		return 0, false
+	}
+	delimiter := rune(match[1][0])
+	fields, _ := splitPython(line, delimiter)
+	return delimiter, len(fields) == 2 || (len(fields) == 3 && isNumber(fields[2]))
 }
 
 // delimiterBeforeDict returns the delimiter under which a line is names and then a dictionary.

@@ -2,6 +2,8 @@ package topology
 
 import (
 	"fmt"
+	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -34,30 +36,34 @@ func runFormatCases(t *testing.T, cases []formatCase) {
 	}
 }
 
-// fuzzFormat checks that whatever is read holds together.
 func fuzzFormat(f *testing.F, cases []formatCase) {
 	for _, c := range cases {
 		if len(c.text) < 1000 {
 			f.Add(c.text)
 		}
 	}
-	f.Fuzz(func(t *testing.T, text string) {
-		top, err := Read("f", strings.NewReader(text), Options{})
-		if err != nil {
-			return
+	f.Fuzz(func(t *testing.T, text string) { _ = readAndCheck(t, text) })
+}
+
+// readAndCheck returns the error in a file, or else checks that what was read holds together.
+func readAndCheck(t *testing.T, text string) error {
+	top, err := Read("f", strings.NewReader(text), Options{})
+	if err != nil {
+		return err
+	}
+	for _, link := range top.Links {
+		a, b := link.Ends[0], link.Ends[1]
+		if a == b || a.LAN || link.Cost[0] == 0 || (link.Cost[1] == 0) != b.LAN {
+			t.Fatalf("%q: %s to %s costs %v", text, a.Name, b.Name, link.Cost)
 		}
-		for _, link := range top.Links {
-			if link.Ends[0] == link.Ends[1] || link.Ends[0].LAN || link.Cost[0] == 0 || (link.Cost[1] == 0) != link.Ends[1].LAN {
-				t.Fatalf("%s to %s costs %v", link.Ends[0].Name, link.Ends[1].Name, link.Cost)
-			}
+	}
+	snapshot := top.At(0).Snapshot()
+	for _, router := range snapshot.Routers[:min(len(snapshot.Routers), 3)] {
+		if snapshot.Table(router) == nil {
+			t.Fatalf("%q: %s has no table", text, router)
 		}
-		snapshot := top.At(0).Snapshot()
-		for _, router := range snapshot.Routers[:min(len(snapshot.Routers), 3)] {
-			if snapshot.Table(router) == nil {
-				t.Fatalf("%s has no table", router)
-			}
-		}
-	})
+	}
+	return nil
 }
 
 var edgeListCases = []formatCase{
@@ -99,6 +105,7 @@ var edgeListCases = []formatCase{
 
 	// These are in the text format.
 	{text: "Ann Lee,x\nBo Wu,x", want: "Ann-Lee,x 1/1, Bo-Wu,x 1/1", warnings: []string{"f:1: this looks like CSV whose names have spaces"}},
+	{text: "from,to,cost,notes\na,b,2,{}\nb,c,3,{'by': 'me'}", want: "a-b 2/2, b-c 3/3"},
 	{text: "a {}", want: "a-{} 1/1"},
 	{text: "a b 2 # {'weight': 3}", want: "a-b 2/2"},
 	{text: "(0,0) (0,1) 2 3", want: "(0,0)-(0,1) 2/3"},
@@ -191,6 +198,22 @@ func numbers(count int) string {
 
 func TestDOT(t *testing.T) { runFormatCases(t, dotCases) }
 func FuzzDOT(f *testing.F) { fuzzFormat(f, dotCases) }
+
+// Damage at random reaches errors that no table of cases lists. Each must be one line.
+func TestDamagedFilesGetOneLine(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	cases := slices.Concat(edgeListCases, dotCases, containerlabCases)
+	cases = slices.DeleteFunc(cases, func(c formatCase) bool { return len(c.text) > 500 })
+	pick := func() string { return cases[random.IntN(len(cases))].text }
+	for range 5000 {
+		text, other := pick(), pick()
+		at, from := random.IntN(len(text)), random.IntN(len(other))
+		text = text[:at] + other[from:min(len(other), from+random.IntN(8))] + text[min(len(text), at+random.IntN(8)):]
+		if err := readAndCheck(t, text); err != nil && strings.Contains(err.Error(), "\n") {
+			t.Errorf("%q: %q", text, err)
+		}
+	}
+}
 
 func TestTunnelFlags(t *testing.T) {
 	const path = "a b\nb c\ntunnel a c "

@@ -37,7 +37,7 @@ func (r *gmlReader) read() error {
 		case key == "]" && len(r.openLists) > 0:
 			r.closeList()
 		case strings.ContainsAny(key, `[]"`):
-			return fmt.Errorf("%.20s stands where a key should; check the brackets and quotes", key)
+			return fmt.Errorf("%.20q stands where a key should; check the brackets and quotes", key)
 		default:
 			if err := r.readValue(key); err != nil {
 				return err
@@ -73,7 +73,7 @@ func (r *gmlReader) readValue(key string) error {
 			r.current = element{line: r.line, attributes: map[string]string{}}
 		}
 	case value == "" || value == "]":
-		return fmt.Errorf("%.20s has no value; the file may be cut off", key)
+		return fmt.Errorf("%.20q has no value; the file may be cut off", key)
 	case r.isIn("node") || r.isIn("edge"):
 		// GML writes non-ASCII characters as HTML entities, such as &#246; for ö.
 		r.current.attributes[key] = html.UnescapeString(strings.Trim(value, `"`))

@@ -163,7 +163,7 @@ func (l *loader) parse(text string) error {
 		return l.loadGraph(text, readGML)
 	}
 
-	if delimiter, isEdgeList := edgeListDelimiter(text); isEdgeList {
+	if delimiter, isEdgeList := l.edgeListDelimiter(text); isEdgeList {
 		return l.loadGraph(text, func(text string) (graph, error) { return readEdgeList(text, delimiter) })
 	}
 
