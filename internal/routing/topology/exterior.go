@@ -35,8 +35,9 @@ func (n *convergedNetwork) addExternalRoutes() {
 			}
 		}
 	}
+	chosen := make([]choice, len(n.domains))
 	for _, prefix := range slices.SortedFunc(maps.Keys(origins), netip.Prefix.Compare) {
-		n.propagate(prefix, origins[prefix], peerings)
+		n.propagate(prefix, origins[prefix], peerings, chosen)
 	}
 }
 
@@ -75,8 +76,9 @@ type offer struct {
 	path []uint32
 }
 
-// A choice is the route that a domain has chosen.
+// A choice is the route that a domain chose last.
 type choice struct {
+	prefix   netip.Prefix
 	relation Relation
 	length   int // of the AS path
 }
@@ -88,8 +90,9 @@ type choice struct {
 // offer that a domain gets is its best, and is the one that it passes on. Every border router that
 // gets an equally good offer announces the prefix in the domain, which lets each router choose its
 // nearest exit.
-func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peerings map[int][]peering) {
-	chosen := map[int]choice{}          // by domain
+//
+// chosen has a choice for each domain. It serves all prefixes in turn, which saves clearing it.
+func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peerings map[int][]peering, chosen []choice) {
 	var pending [Provider + 1][][]offer // by relation, and then by the length of the path
 
 	export := func(domain int, learnedFrom Relation, learnedPath []uint32) {
@@ -97,7 +100,7 @@ func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peering
 		sessions := peerings[domain]
 		for i := range sessions {
 			p := &sessions[i]
-			_, hasChosen := chosen[n.domainOf[p.receiver.Index]]
+			hasChosen := chosen[n.domainOf[p.receiver.Index]].prefix == prefix
 			isLoop := slices.Contains(path, p.receiver.AS) // RFC 4271, section 9.1.2
 			if hasChosen || isLoop || !learnedFrom.ExportsTo(p.relation.Reverse()) {
 				continue
@@ -110,9 +113,9 @@ func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peering
 	}
 	accept := func(o offer) {
 		domain := n.domainOf[o.receiver.Index]
-		offered := choice{o.relation, len(o.path)}
-		best, hasChosen := chosen[domain]
-		if hasChosen && best != offered {
+		offered := choice{prefix, o.relation, len(o.path)}
+		hasChosen := chosen[domain].prefix == prefix
+		if hasChosen && chosen[domain] != offered {
 			return
 		}
 		entry := layers.Entry{Destination: layers.Destination{Prefix: prefix}, Via: o.sender.Name, ASPath: o.path}
@@ -124,7 +127,7 @@ func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peering
 	}
 
 	for _, domain := range origins {
-		chosen[domain] = choice{}
+		chosen[domain] = choice{prefix: prefix}
 	}
 	for _, domain := range origins {
 		export(domain, NoRelation, nil)

@@ -7,9 +7,10 @@ package topology
 // that are no links. A file that declares its format needs none of this; see declared.go.
 
 import (
-	"regexp"
+	"maps"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
 // A keywordRule says when the unreserved keywords count as keywords.
@@ -21,9 +22,27 @@ const (
 	alwaysKeywords
 )
 
-// unreservedKeyword matches a line that may start with an unreserved keyword. Its group is the
-// character after that word.
-var unreservedKeyword = regexp.MustCompile(`(?m)^[\t\pZ\x{200b}"]*(?:lan|nat|drop)"?[\pZ\x{200b}]*?([\t ,;|\pZ])`)
+// afterFirstKeyword finds the first line that starts with an unreserved keyword, and returns the
+// space or delimiter that ends the word.
+func afterFirstKeyword(text string) (next rune, found bool) {
+	isPadding := func(c rune) bool { return c == '"' || isSpace(c) }
+	for line := range strings.Lines(text) {
+		line = strings.TrimLeftFunc(line, isPadding)
+		for _, keyword := range unreservedKeywords {
+			rest, isPrefix := strings.CutPrefix(line, keyword)
+			if !isPrefix {
+				continue
+			}
+			next, _ = utf8.DecodeRuneInString(strings.TrimPrefix(rest, `"`))
+			if isSpace(next) || strings.ContainsRune(",;|", next) {
+				return next, true
+			}
+		}
+	}
+	return 0, false
+}
+
+var unreservedKeywords = slices.Collect(maps.Keys(unreservedStatements))
 
 // needsNoKeywords reports whether a file can be read with no unreserved keywords. It tries that
 // on a loader of its own, so that the attempt leaves no trace.
@@ -41,18 +60,17 @@ func (l *loader) needsNoKeywords(text string, delimiter rune) bool {
 }
 
 // delimiterAfterKeyword returns the delimiter of a file with unreserved keywords. The guess was
-// made from the other rows, which may be too few to tell.
-func delimiterAfterKeyword(text string, guess rune) rune {
-	next := unreservedKeyword.FindStringSubmatch(text)[1]
-	if guess == whitespace && next == "\t" && isTabSeparated(splitRows(text, '\t', sampleRows)) {
+// made from the other rows, which may be too few to tell. next is from afterFirstKeyword.
+func delimiterAfterKeyword(text string, guess, next rune) rune {
+	if guess == whitespace && next == '\t' && isTabSeparated(splitRows(text, '\t', sampleRows)) {
 		return '\t'
 	}
 	isDivided := func(r row) bool { return len(r.cells) > 1 && strings.TrimRight(r.cells[0], ",;|") == r.cells[0] }
 	if slices.ContainsFunc(splitRows(text, guess, sampleRows), isDivided) {
 		return guess
 	}
-	if strings.ContainsAny(next, ",;|") {
-		return rune(next[0])
+	if !isSpace(next) {
+		return next
 	}
 	return whitespace
 }

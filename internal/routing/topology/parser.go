@@ -54,10 +54,11 @@ func (l *loader) loadRows(text string, isCSV bool) error {
 		return l.newParser(whitespace, alwaysKeywords).parseDeclaredText(text)
 	}
 	delimiter := l.chooseDelimiter(text, isCSV)
-	if !unreservedKeyword.MatchString(text) || l.needsNoKeywords(text, delimiter) {
+	next, mayHaveKeywords := afterFirstKeyword(text)
+	if !mayHaveKeywords || l.needsNoKeywords(text, delimiter) {
 		return l.newParser(delimiter, neverKeywords).parseText(text)
 	}
-	return l.newParser(delimiterAfterKeyword(text, delimiter), keywordsUnlessLink).parseText(text)
+	return l.newParser(delimiterAfterKeyword(text, delimiter, next), keywordsUnlessLink).parseText(text)
 }
 
 // parseText reads a file that does not declare its format, and so may have a title or a header,

@@ -234,7 +234,7 @@ func (p *parser) applyASSetting(as uint32, setting string) error {
 	protocol := Protocol(strings.TrimPrefix(strings.ToLower(setting), "protocol="))
 	if protocol != LS && protocol != DV {
 		return fmt.Errorf("%.40q is no setting of an AS; "+
-			"want protocol=ls, protocol=dv, providers=N,... or peers=N,...", setting)
+			"want protocol=ls, protocol=dv, or a list such as providers=64501,64502 or peers=64503", setting)
 	}
 	if earlier, ok := p.Protocols[as]; ok && earlier != protocol {
 		return fmt.Errorf("AS %d runs %s already; it can run only one protocol", as, earlier)
