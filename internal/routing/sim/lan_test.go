@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -35,6 +37,20 @@ func TestLANsEqualTheFile(t *testing.T) {
 			t.Fatal("it did not settle")
 		}
 		wantRoutes(t, "the routers", flatten(o.Snapshot()), flatten(o.state.Snapshot()), config.Protocol == topology.DV)
+	})
+}
+
+func TestTheCaptureOfALANHasItsTables(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		text, routers := drawNetwork(t)
+		text += regexp.MustCompile(`(?m)^at .*`).ReplaceAllString(drawLANs(t, routers, false), "")
+		config := drawConfig(t)
+		t.Log(text)
+		o := simulate(t, text, config)
+		wantRoutes(t, "the capture", flatten(o.model.Snapshot()), flatten(o.Snapshot()), false)
+		if slices.Contains(o.kinds(), routing.KindImplausibleClaim) {
+			t.Fatal("the cost of a router's own prefix is taken for a lie")
+		}
 	})
 }
 

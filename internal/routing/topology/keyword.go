@@ -166,3 +166,18 @@ func (p *parser) looksLikeStatement(r row) bool {
 		return strings.HasPrefix(r.cells[2], "proto=") || strings.HasPrefix(r.cells[2], "port=")
 	}
 }
+
+// warnOfRouterCalledRouter warns of a row such as "router server" in a network that has a node
+// called "router". The row only declares its names, but was most likely meant as a link.
+func (p *parser) warnOfRouterCalledRouter(rows []row) {
+	if p.Router("router") == nil {
+		return
+	}
+	for _, r := range rows {
+		if p.statementOf(r) == statements["router"] && r.cell(1) != "router" && p.hasFormOfLink(r) {
+			p.deferWarning(r.line, `this declares a router and is no link, since "router" is a keyword; `+
+				"if it is a link, swap its two names")
+			return
+		}
+	}
+}

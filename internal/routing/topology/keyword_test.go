@@ -79,6 +79,8 @@ func TestALinkThatLooksLikeAStatementGetsAWarning(t *testing.T) {
 		{text: "2 3\nlan office 1 2", want: `f:2: this is read as a link to a router called "lan"`},
 		{text: "lan x a b\nlan y b c", cost: noCost, want: `f:1: this is read as a link to a router called "lan"`},
 		{text: "lan office a b c\nfrom to cost\na b 2", want: "f:1: this is skipped as a title"},
+		{text: "client router\nrouter server\nserver db", want: "f:2: this declares a router and is no link"},
+		{text: "client router\nrouter client metric=hops"},
 		{text: "1 2\nnat 1 2\n2 nat 5"},
 		{text: "r1 r2\nnat r1 2\nlan r1 3\ndrop r2 2 5"},
 	} {

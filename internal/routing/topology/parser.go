@@ -86,6 +86,7 @@ func (p *parser) parseText(text string) error {
 	}
 
 	p.warnOfKeywordsAsNames(all, skipped)
+	p.warnOfRouterCalledRouter(all[skipped:])
 	if columns.hasHeader() {
 		p.warnOfSkippedLinks(masked[:skipped])
 	} else {
