@@ -65,7 +65,7 @@ type BGPRoute struct {
 	Doubt  string   // why the route may no longer hold, or ""
 }
 
-// BGPAttributes are a route's path attributes. One that the route lacks is nil, or an invalid address.
+// BGPAttributes are a route's path attributes. One that the route lacks is nil, empty or an invalid address.
 type BGPAttributes struct {
 	NextHop, LinkLocalNextHop netip.Addr
 

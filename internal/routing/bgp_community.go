@@ -24,18 +24,34 @@ var wellKnownCommunities = map[Community]string{
 	0xffffff04: "no-peer",
 }
 
-// String returns a well-known community's name, and otherwise its two halves, as in 65001:7.
-func (c Community) String() string {
+// AppendTo appends a well-known community's name, and otherwise its two halves, as in 65001:7.
+func (c Community) AppendTo(b []byte) []byte {
 	if name, wellKnown := wellKnownCommunities[c]; wellKnown {
-		return name
+		return append(b, name...)
 	}
-	return strconv.Itoa(int(c>>16)) + ":" + strconv.Itoa(int(c&0xffff))
+	return appendParts(b, uint32(c>>16), uint32(c&0xffff))
+}
+
+func (c Community) String() string { return string(c.AppendTo(nil)) }
+
+// appendParts appends numbers with colons between them.
+func appendParts(b []byte, parts ...uint32) []byte {
+	for i, part := range parts {
+		if i > 0 {
+			b = append(b, ':')
+		}
+		b = strconv.AppendUint(b, uint64(part), 10)
+	}
+	return b
 }
 
 // A LargeCommunity is an AS number and two values (RFC 8092).
 type LargeCommunity [3]uint32
 
-func (c LargeCommunity) String() string { return fmt.Sprintf("%d:%d:%d", c[0], c[1], c[2]) }
+// AppendTo appends the three parts, as in 65001:1:2.
+func (c LargeCommunity) AppendTo(b []byte) []byte { return appendParts(b, c[:]...) }
+
+func (c LargeCommunity) String() string { return string(c.AppendTo(nil)) }
 
 // An ExtendedCommunity is a byte of type, a byte of subtype, and a value (RFC 4360).
 type ExtendedCommunity uint64
@@ -63,21 +79,15 @@ func (c ExtendedCommunity) administeredValue() string {
 	return layers.RouteDistinguisher(uint64(typ)<<48 | uint64(c)&valueMask).String()
 }
 
-// RouteTarget returns the value of a route target, and reports whether the community is one.
-func (c ExtendedCommunity) RouteTarget() (value string, ok bool) {
-	if typ, subtype := c.kind(); typ > lastAdministeredType || subtype != subtypeRouteTarget {
-		return "", false
-	}
-	return c.administeredValue(), true
-}
+// AppendTo appends what String returns.
+func (c ExtendedCommunity) AppendTo(b []byte) []byte { return append(b, c.String()...) }
 
 // String returns a name and a value, as in rt:65001:7. A community of a kind that has no
 // name here is written in hexadecimal.
 func (c ExtendedCommunity) String() string {
-	if value, ok := c.RouteTarget(); ok {
-		return "rt:" + value
-	}
 	switch typ, subtype := c.kind(); {
+	case typ <= lastAdministeredType && subtype == subtypeRouteTarget:
+		return "rt:" + c.administeredValue()
 	case typ <= lastAdministeredType && subtype == subtypeRouteOrigin:
 		return "soo:" + c.administeredValue()
 	case typ&^typeNonTransitiveAS2 == 0 && subtype == subtypeLinkBandwidth:

@@ -2,73 +2,75 @@ package format
 
 import (
 	"bufio"
-	"cmp"
+	"bytes"
 	"fmt"
+	"net/netip"
 	"strconv"
-	"strings"
+	"unicode/utf8"
 
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/text/escape"
 )
 
-// absent stands in a column for an attribute that a route lacks.
-const absent = "-"
+// A table may have millions of routes, so their text is appended to one buffer. Garbage would
+// have the collector go through all those routes again and again.
 
 // A bgpColumn is one of the aligned columns of a BGP table. The attributes whose length has no
 // bound come after the columns, so that one long AS path does not widen every line.
 type bgpColumn struct {
-	heading string
-	always  bool                           // it is shown even if no route has a value for it
-	cell    func(*routing.BGPRoute) string // "" for no value
+	heading    string
+	always     bool                                   // it is shown even if no route has a value for it
+	appendCell func([]byte, *routing.BGPRoute) []byte // it appends nothing for no value
+	width      int
 }
 
 var bgpColumns = []bgpColumn{
-	{"table", false, func(r *routing.BGPRoute) string { return r.View }},
-	{"RD", false, distinguisher},
-	{"destination", true, func(r *routing.BGPRoute) string { return r.Prefix.String() }},
-	{"path ID", false, pathID},
-	{"labels", false, labelStack},
-	{"next hop", true, nextHop},
-	{"MED", true, func(r *routing.BGPRoute) string { return optionalNumber(r.MED) }},
-	{"local pref", true, func(r *routing.BGPRoute) string { return optionalNumber(r.LocalPref) }},
-	{"origin", true, origin},
+	{heading: "table", appendCell: appendView},
+	{heading: "RD", appendCell: appendRD},
+	{heading: "destination", always: true, appendCell: appendPrefix},
+	{heading: "path ID", appendCell: appendPathID},
+	{heading: "labels", appendCell: appendLabels},
+	{heading: "next hop", always: true, appendCell: appendNextHop},
+	{heading: "MED", always: true, appendCell: appendMED},
+	{heading: "local pref", always: true, appendCell: appendLocalPref},
+	{heading: "origin", always: true, appendCell: appendOrigin},
 }
 
-func distinguisher(r *routing.BGPRoute) string {
+func appendView(b []byte, r *routing.BGPRoute) []byte {
+	return escape.AppendTerminal(b, []byte(r.View))
+}
+func appendPrefix(b []byte, r *routing.BGPRoute) []byte    { return r.Prefix.AppendTo(b) }
+func appendLabels(b []byte, r *routing.BGPRoute) []byte    { return appendNumbers(b, r.Labels, '/') }
+func appendNextHop(b []byte, r *routing.BGPRoute) []byte   { return r.NextHop.AppendTo(b) }
+func appendMED(b []byte, r *routing.BGPRoute) []byte       { return appendOptional(b, r.MED) }
+func appendLocalPref(b []byte, r *routing.BGPRoute) []byte { return appendOptional(b, r.LocalPref) }
+
+func appendRD(b []byte, r *routing.BGPRoute) []byte {
 	if !r.IsVPN() {
-		return ""
+		return b
 	}
-	return r.RD.String()
+	return append(b, r.RD.String()...)
 }
 
-func pathID(r *routing.BGPRoute) string {
+func appendPathID(b []byte, r *routing.BGPRoute) []byte {
 	if !r.HasPathID {
-		return ""
+		return b
 	}
-	return optionalNumber(&r.PathID)
+	return appendOptional(b, &r.PathID)
 }
 
-func labelStack(r *routing.BGPRoute) string { return string(appendNumbers(nil, r.Labels, '/')) }
-
-func nextHop(r *routing.BGPRoute) string {
-	if !r.NextHop.IsValid() {
-		return ""
-	}
-	return r.NextHop.String()
-}
-
-func origin(r *routing.BGPRoute) string {
+func appendOrigin(b []byte, r *routing.BGPRoute) []byte {
 	if r.Origin == nil {
-		return ""
+		return b
 	}
-	return r.Origin.String()
+	return append(b, r.Origin.String()...)
 }
 
-func optionalNumber(n *uint32) string {
+func appendOptional(b []byte, n *uint32) []byte {
 	if n == nil {
-		return ""
+		return b
 	}
-	return strconv.FormatUint(uint64(*n), 10)
+	return strconv.AppendUint(b, uint64(*n), 10)
 }
 
 func speakerText(s routing.BGPSpeaker) string {
@@ -96,25 +98,15 @@ func printAdjRIB(w *bufio.Writer, rib routing.AdjRIB) {
 		return
 	}
 
-	cells := make([]string, len(columns)+1)
-	widths := make([]int, len(cells))
-	for i, column := range columns {
-		cells[i], widths[i] = column.heading, column.width
+	w.WriteString(indent)
+	for _, column := range columns {
+		fmt.Fprintf(w, "%-*s", column.width+columnGap, column.heading)
 	}
-	cells[len(columns)] = "path and other attributes"
-	printRow(w, indent, widths, cells)
-
-	var attrs *routing.BGPAttributes
-	var remarks string
+	w.WriteString("path and other attributes\n")
+	var line []byte
 	for route := range rib.Routes {
-		for i, column := range columns {
-			cells[i] = cmp.Or(column.cell(route), absent)
-		}
-		if route.BGPAttributes != attrs {
-			attrs, remarks = route.BGPAttributes, otherAttributes(route.BGPAttributes)
-		}
-		cells[len(columns)] = joinRemarks(remarks, route.Doubt)
-		if printRow(w, indent, widths, cells) != nil {
+		line = appendBGPRow(line[:0], columns, route)
+		if _, err := w.Write(line); err != nil {
 			return
 		}
 	}
@@ -123,74 +115,115 @@ func printAdjRIB(w *bufio.Writer, rib routing.AdjRIB) {
 	}
 }
 
-type measuredColumn struct {
-	bgpColumn
-	width int
-}
-
-// usedColumns returns the columns that some routes need, or nil if there are no routes.
-func usedColumns(rib routing.AdjRIB) (columns []measuredColumn) {
+// usedColumns returns the columns that some routes need, with their widths. It returns nil if
+// there are no routes.
+func usedColumns(rib routing.AdjRIB) (columns []bgpColumn) {
 	widths := make([]int, len(bgpColumns))
+	var cell []byte
 	hasRoutes := false
 	for route := range rib.Routes {
 		hasRoutes = true
-		for i, column := range bgpColumns {
-			widths[i] = max(widths[i], cellWidth(column.cell(route)))
+		for i := range bgpColumns {
+			cell = bgpColumns[i].appendCell(cell[:0], route)
+			widths[i] = max(widths[i], utf8.RuneCount(cell))
 		}
 	}
 	for i, column := range bgpColumns {
 		if widths[i] > 0 || column.always && hasRoutes {
-			columns = append(columns, measuredColumn{column, max(widths[i], len(column.heading))})
+			column.width = max(widths[i], len(column.heading))
+			columns = append(columns, column)
 		}
 	}
 	return columns
 }
 
-// otherAttributes describes the attributes that have no column.
-func otherAttributes(a *routing.BGPAttributes) string {
-	remarks := make([]string, 0, 8)
-	add := func(name, value string) {
-		if value != "" {
-			remarks = append(remarks, name+" "+value)
+func appendBGPRow(line []byte, columns []bgpColumn, route *routing.BGPRoute) []byte {
+	line = append(line, indent...)
+	for _, column := range columns {
+		start := len(line)
+		if line = column.appendCell(line, route); len(line) == start {
+			line = append(line, '-')
+		}
+		for range column.width + columnGap - utf8.RuneCount(line[start:]) {
+			line = append(line, ' ')
 		}
 	}
-	add("AS path", asPathText(a.ASPath, a.ASSegments))
-	add("communities", spaced(a.Communities))
-	add("extended communities", spaced(a.ExtendedCommunities))
-	add("large communities", spaced(a.LargeCommunities))
-	if a.LinkLocalNextHop.IsValid() {
-		add("link-local next hop", a.LinkLocalNextHop.String())
-	}
-	if a.AtomicAggregate {
-		remarks = append(remarks, "atomic aggregate")
-	}
-	if a.Aggregator.IsValid() {
-		add("aggregated by", fmt.Sprint(a.Aggregator, " in AS ", a.AggregatorAS))
-	}
-	if a.Originator.IsValid() {
-		add("originator", a.Originator.String())
-	}
-	add("cluster list", spaced(a.ClusterList))
-	add("only to customer", optionalNumber(a.OnlyToCustomer))
-	return strings.Join(remarks, "; ")
+	remarks := remarkList{text: line, start: len(line)}
+	remarks.addOtherAttributes(route)
+	return append(bytes.TrimRight(remarks.text, " "), '\n')
 }
 
-func spaced[T fmt.Stringer](values []T) string {
-	words := make([]string, len(values))
-	for i, value := range values {
-		words[i] = value.String()
+// A remarkList is the end of a line, where remarks are joined by semicolons.
+type remarkList struct {
+	text  []byte
+	start int // of the first remark
+}
+
+// add starts a remark.
+func (l *remarkList) add(words string) {
+	if len(l.text) > l.start {
+		l.text = append(l.text, "; "...)
 	}
-	return strings.Join(words, " ")
+	l.text = append(l.text, words...)
+}
+
+// An appender is a value whose text needs no escaping, such as a community or an address.
+type appender interface{ AppendTo([]byte) []byte }
+
+// addList adds a remark that names some values, if there are any.
+func addList[T appender](l *remarkList, name string, values []T) {
+	if len(values) > 0 {
+		l.add(name)
+	}
+	for _, value := range values {
+		l.text = value.AppendTo(append(l.text, ' '))
+	}
+}
+
+func (l *remarkList) addAddr(name string, addr netip.Addr) {
+	if addr.IsValid() {
+		l.add(name)
+		l.text = addr.AppendTo(append(l.text, ' '))
+	}
+}
+
+// addOtherAttributes describes the attributes that have no column, and any doubt about the route.
+func (l *remarkList) addOtherAttributes(r *routing.BGPRoute) {
+	if len(r.ASPath) > 0 {
+		l.add("AS path ")
+		l.text = appendASPath(l.text, r.ASPath, r.ASSegments)
+	}
+	addList(l, "communities", r.Communities)
+	addList(l, "extended communities", r.ExtendedCommunities)
+	addList(l, "large communities", r.LargeCommunities)
+	l.addAddr("link-local next hop", r.LinkLocalNextHop)
+	if r.AtomicAggregate {
+		l.add("atomic aggregate")
+	}
+	if r.Aggregator.IsValid() {
+		l.addAddr("aggregated by", r.Aggregator)
+		l.text = appendOptional(append(l.text, " in AS "...), &r.AggregatorAS)
+	}
+	l.addAddr("originator", r.Originator)
+	addList(l, "cluster list", r.ClusterList)
+	if r.OnlyToCustomer != nil {
+		l.add("only to customer ")
+		l.text = appendOptional(l.text, r.OnlyToCustomer)
+	}
+	if r.Doubt != "" {
+		l.add(r.Doubt)
+	}
 }
 
 // BGPRemark says in one line all that a route was announced with.
 func BGPRemark(route *routing.BGPRoute) string {
-	var remarks string
+	var remarks remarkList
 	for _, column := range bgpColumns {
 		isDestination := column.heading == "RD" || column.heading == "destination"
-		if cell := column.cell(route); cell != "" && !isDestination {
-			remarks = joinRemarks(remarks, column.heading+" "+escape.Terminal(cell))
+		if cell := column.appendCell(nil, route); len(cell) > 0 && !isDestination {
+			remarks.add(column.heading + " " + string(cell))
 		}
 	}
-	return joinRemarks(joinRemarks(remarks, otherAttributes(route.BGPAttributes)), route.Doubt)
+	remarks.addOtherAttributes(route)
+	return string(remarks.text)
 }

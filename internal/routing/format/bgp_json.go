@@ -2,8 +2,6 @@ package format
 
 import (
 	"bufio"
-	"fmt"
-	"net/netip"
 	"strconv"
 
 	"github.com/hopkit/hopkit/internal/routing"
@@ -25,16 +23,11 @@ var bgpFamilyNames = map[layers.BGPFamily]string{
 // lineStart opens the object, and names the sender.
 func writeAdjRIBJSON(w *bufio.Writer, lineStart []byte, rib routing.AdjRIB) error {
 	sessionKeys := appendSessionKeys(nil, rib)
-	var attrs *routing.BGPAttributes
-	var attributeKeys, line []byte
+	var line []byte
 	for route := range rib.Routes {
-		if route.BGPAttributes != attrs {
-			attrs = route.BGPAttributes
-			attributeKeys = appendAttributeKeys(attributeKeys[:0], attrs)
-		}
 		line = append(line[:0], lineStart...)
 		line = appendAddressKey(line, "destination", route.Prefix)
-		line = append(line, attributeKeys...)
+		line = appendAttributeKeys(line, route.BGPAttributes)
 		line = appendIdentityKeys(line, route)
 		line = append(line, sessionKeys...)
 		if route.Doubt != "" {
@@ -82,9 +75,17 @@ func appendIdentityKeys(line []byte, route *routing.BGPRoute) []byte {
 }
 
 func appendAttributeKeys(line []byte, a *routing.BGPAttributes) []byte {
-	route := a.Route(netip.Prefix{})
-	line = appendCostAndVia(line, &route)
-	line = appendASPathKeys(line, &route)
+	var cost uint32
+	if a.MED != nil {
+		cost = *a.MED
+	}
+	line = appendNumberKey(line, "cost", &cost)
+	line = append(line, `,"via":[`...)
+	if a.NextHop.IsValid() {
+		line = appendQuoted(line, a.NextHop)
+	}
+	line = append(line, ']')
+	line = appendASPathKeys(line, &layers.Route{ASPath: a.ASPath, ASSegments: a.ASSegments})
 	if a.Origin != nil {
 		line = appendTextKey(line, "origin", a.Origin.String())
 	}
@@ -129,18 +130,21 @@ func appendNumberKey(line []byte, key string, value *uint32) []byte {
 // needs no escaping.
 type address interface {
 	IsValid() bool
-	AppendTo([]byte) []byte
+	appender
 }
 
 func appendAddressKey[T address](line []byte, key string, value T) []byte {
 	if !value.IsValid() {
 		return line
 	}
-	line = append(appendKey(line, key), '"')
-	return append(value.AppendTo(line), '"')
+	return appendQuoted(appendKey(line, key), value)
 }
 
-func appendListKey[T fmt.Stringer](line []byte, key string, values []T) []byte {
+func appendQuoted[T appender](line []byte, value T) []byte {
+	return append(value.AppendTo(append(line, '"')), '"')
+}
+
+func appendListKey[T appender](line []byte, key string, values []T) []byte {
 	if len(values) == 0 {
 		return line
 	}
@@ -149,7 +153,7 @@ func appendListKey[T fmt.Stringer](line []byte, key string, values []T) []byte {
 		if i > 0 {
 			line = append(line, ',')
 		}
-		line = escape.AppendJSON(line, []byte(value.String()))
+		line = appendQuoted(line, value)
 	}
 	return append(line, ']')
 }

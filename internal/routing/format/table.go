@@ -112,7 +112,7 @@ var routeKindNames = map[layers.RouteKind]string{
 func Remark(route *layers.Route) string {
 	switch {
 	case len(route.ASPath) > 0:
-		return "AS path " + asPathText(route.ASPath, route.ASSegments)
+		return string(appendASPath([]byte("AS path "), route.ASPath, route.ASSegments))
 	case route.Kind == layers.RouteExternal2:
 		return fmt.Sprint(routeKindNames[route.Kind], ", metric ", route.ExternalCost)
 	default:
@@ -120,12 +120,18 @@ func Remark(route *layers.Route) string {
 	}
 }
 
-// asPathText writes a path that is given as in [layers.Route].
-func asPathText(ases []uint32, segments []layers.ASSegment) string {
-	if segments != nil {
-		return spaced(segments)
+// appendASPath appends a path that is given as in [layers.Route].
+func appendASPath(b []byte, ases []uint32, segments []layers.ASSegment) []byte {
+	if segments == nil {
+		return appendNumbers(b, ases, ' ')
 	}
-	return string(appendNumbers(nil, ases, ' '))
+	for i, segment := range segments {
+		if i > 0 {
+			b = append(b, ' ')
+		}
+		b = append(b, segment.String()...)
+	}
+	return b
 }
 
 // TableSizes shows what a division into ASes saves. It compares the sizes of a network's

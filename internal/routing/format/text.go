@@ -11,6 +11,9 @@ import (
 // indent sets a table off from its heading.
 const indent = "  "
 
+// columnGap is how many spaces there are between columns.
+const columnGap = 2
+
 // printLine writes one line, escaped for a terminal.
 func printLine(w *bufio.Writer, format string, args ...any) {
 	fmt.Fprintln(w, escape.Terminal(fmt.Sprintf(format, args...)))
@@ -49,7 +52,6 @@ func cellWidth(cell string) int {
 
 // printRow writes one row of columns that have the given widths.
 func printRow(w *bufio.Writer, prefix string, widths []int, cells []string) error {
-	const gap = 2
 	line := append(w.AvailableBuffer(), prefix...)
 	// Padding is written only when more text follows, so that no line ends in spaces.
 	padding := 0
@@ -62,7 +64,7 @@ func printRow(w *bufio.Writer, prefix string, widths []int, cells []string) erro
 			line = escape.AppendTerminal(line, []byte(cell))
 			padding = -utf8.RuneCount(line[start:])
 		}
-		padding += widths[column] + gap
+		padding += widths[column] + columnGap
 	}
 	_, err := w.Write(append(line, '\n'))
 	return err

@@ -99,10 +99,10 @@ func wideAggregator(m *layers.BGP) []byte {
 	return append([]byte{0, 0}, attr.Value...)
 }
 
-// all yields each attribute's type and value.
-func (p packedAttributes) all() iter.Seq2[uint8, []byte] {
+// unpackEach yields the type and the value of each of some packed attributes.
+func unpackEach(packed []byte) iter.Seq2[uint8, []byte] {
 	return func(yield func(uint8, []byte) bool) {
-		for rest := []byte(p); len(rest) > 0; {
+		for rest := packed; len(rest) > 0; {
 			length, lengthLen := binary.Uvarint(rest[1:])
 			start := 1 + lengthLen
 			end := start + int(length)
@@ -121,7 +121,7 @@ func unpackASPath(value []byte) asPath {
 
 // asPath unpacks only the AS path.
 func (p packedAttributes) asPath() asPath {
-	for attrType, value := range p.all() {
+	for attrType, value := range unpackEach([]byte(p)) {
 		if attrType == layers.BGPAttrASPath {
 			return unpackASPath(value)
 		}
@@ -129,18 +129,41 @@ func (p packedAttributes) asPath() asPath {
 	return asPath{}
 }
 
-func (p packedAttributes) unpack() *routing.BGPAttributes {
+func (p packedAttributes) unpack() *routing.BGPAttributes { return new(unpacker).unpack(p) }
+
+// An unpacker unpacks one set of attributes after another into the same memory, so that
+// listing a million routes leaves no garbage.
+type unpacker struct {
+	packed []byte
+	attrs  routing.BGPAttributes
+	// The optional attributes point to these.
+	origin                         routing.BGPOrigin
+	med, localPref, onlyToCustomer uint32
+}
+
+// unpack returns attributes that are valid until the next call.
+func (u *unpacker) unpack(p packedAttributes) *routing.BGPAttributes {
 	be := binary.BigEndian
 	addrOf := func(value []byte) netip.Addr {
 		addr, _ := netip.AddrFromSlice(value)
 		return addr
 	}
-	a := new(routing.BGPAttributes)
-	for attrType, value := range p.all() {
+	a := &u.attrs
+	*a = routing.BGPAttributes{
+		ASPath: a.ASPath[:0], ClusterList: a.ClusterList[:0],
+		Communities: a.Communities[:0], ExtendedCommunities: a.ExtendedCommunities[:0], LargeCommunities: a.LargeCommunities[:0],
+	}
+	u.packed = append(u.packed[:0], p...)
+	for attrType, value := range unpackEach(u.packed) {
 		switch attrType {
 		case layers.BGPAttrASPath:
-			path := unpackASPath(value)
-			a.ASPath, a.ASSegments = path.ases, path.segments
+			const headerLen = 2 // a segment's type and count
+			if len(value) > 0 && value[0] == layers.ASSequence && len(value) == headerLen+4*int(value[1]) {
+				a.ASPath = appendItems(a.ASPath, value[headerLen:], 4, be.Uint32)
+			} else {
+				path := unpackASPath(value)
+				a.ASPath, a.ASSegments = path.ases, path.segments
+			}
 		case layers.BGPAttrNextHop:
 			if a.NextHop.IsValid() {
 				a.LinkLocalNextHop = addrOf(value)
@@ -148,19 +171,19 @@ func (p packedAttributes) unpack() *routing.BGPAttributes {
 				a.NextHop = addrOf(value)
 			}
 		case layers.BGPAttrOrigin:
-			a.Origin = new(routing.BGPOrigin(value[0]))
+			u.origin, a.Origin = routing.BGPOrigin(value[0]), &u.origin
 		case layers.BGPAttrMED:
-			a.MED = new(be.Uint32(value))
+			u.med, a.MED = be.Uint32(value), &u.med
 		case layers.BGPAttrLocalPref:
-			a.LocalPref = new(be.Uint32(value))
+			u.localPref, a.LocalPref = be.Uint32(value), &u.localPref
 		case layers.BGPAttrCommunities:
-			a.Communities = listOf(value, 4, func(b []byte) routing.Community { return routing.Community(be.Uint32(b)) })
+			a.Communities = appendItems(a.Communities, value, 4, func(b []byte) routing.Community { return routing.Community(be.Uint32(b)) })
 		case layers.BGPAttrExtendedCommunity:
-			a.ExtendedCommunities = listOf(value, 8, func(b []byte) routing.ExtendedCommunity {
+			a.ExtendedCommunities = appendItems(a.ExtendedCommunities, value, 8, func(b []byte) routing.ExtendedCommunity {
 				return routing.ExtendedCommunity(be.Uint64(b))
 			})
 		case layers.BGPAttrLargeCommunity:
-			a.LargeCommunities = listOf(value, 12, func(b []byte) routing.LargeCommunity {
+			a.LargeCommunities = appendItems(a.LargeCommunities, value, 12, func(b []byte) routing.LargeCommunity {
 				return routing.LargeCommunity{be.Uint32(b), be.Uint32(b[4:]), be.Uint32(b[8:])}
 			})
 		case attrAtomicAggregate:
@@ -170,21 +193,20 @@ func (p packedAttributes) unpack() *routing.BGPAttributes {
 		case layers.BGPAttrOriginator:
 			a.Originator = addrOf(value)
 		case layers.BGPAttrClusterList:
-			a.ClusterList = listOf(value, 4, addrOf)
+			a.ClusterList = appendItems(a.ClusterList, value, 4, addrOf)
 		case attrOnlyToCustomer:
 			if len(value) == 4 {
-				a.OnlyToCustomer = new(be.Uint32(value))
+				u.onlyToCustomer, a.OnlyToCustomer = be.Uint32(value), &u.onlyToCustomer
 			}
 		}
 	}
 	return a
 }
 
-// listOf decodes a value that is a list of items of one size.
-func listOf[T any](value []byte, size int, decode func([]byte) T) []T {
-	list := make([]T, len(value)/size)
-	for i := range list {
-		list[i] = decode(value[i*size : (i+1)*size])
+// appendItems decodes a value that is a list of items of one size.
+func appendItems[T any](list []T, value []byte, size int, decode func([]byte) T) []T {
+	for ; len(value) >= size; value = value[size:] {
+		list = append(list, decode(value[:size]))
 	}
 	return list
 }

@@ -134,7 +134,10 @@ func (t *bgpTracker) sorted(routes rib) []ribRoute {
 }
 
 func (t *bgpTracker) compareNLRI(a, b nlri) int {
-	byPrefix := cmp.Or(bytes.Compare(a.addr[:], b.addr[:]), a.bits()-b.bits(), cmp.Compare(a.pathID, b.pathID))
+	byPrefix := bytes.Compare(a.addr[:], b.addr[:])
+	if byPrefix == 0 {
+		byPrefix = cmp.Or(a.bits()-b.bits(), cmp.Compare(a.pathID, b.pathID))
+	}
 	if a.scopeNumber() == b.scopeNumber() {
 		return byPrefix
 	}

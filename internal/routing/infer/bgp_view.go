@@ -98,11 +98,9 @@ func (t *bgpTracker) adjRIB(sent sentRIB) routing.AdjRIB {
 	sorted := sync.OnceValue(func() []ribRoute { return t.sorted(sent.routes) })
 	routes := func(yield func(*routing.BGPRoute) bool) {
 		var route routing.BGPRoute
-		var unpacked packedAttributes
+		var attributes unpacker
 		for _, r := range sorted() {
-			if r.attrs != unpacked { // neighbouring prefixes often have the same
-				route.BGPAttributes, unpacked = r.attrs.unpack(), r.attrs
-			}
+			route.BGPAttributes = attributes.unpack(r.attrs)
 			route.BGPRouteID, route.Labels, route.Doubt = t.idOf(r.nlri), r.labelStack(), sent.doubtOf(r.ribEntry)
 			if !yield(&route) {
 				return
