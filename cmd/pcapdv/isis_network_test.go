@@ -190,8 +190,9 @@ func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool)
 	defer func() {
 		if n.t.Failed() {
 			n.t.Logf("%+v\n%+v\n%s%d routes (-FRR +ours):\n%s", n.routers, n.circuits, notes, len(theirs), gocmp.Diff(theirs, ours))
-os.WriteFile("/tmp/isr-theirs"+filepath.Base(n.t.Name()), []byte(strings.Join(theirs,"")), 0o644) //DEBUG
-b,_:=os.ReadFile(taps.merge(n.t));os.WriteFile("/tmp/isr-cap"+filepath.Base(n.t.Name()), b, 0o644) //DEBUG
+			os.WriteFile("/tmp/isr-theirs"+filepath.Base(n.t.Name()), []byte(strings.Join(theirs, "")), 0o644) //DEBUG
+			b, _ := os.ReadFile(taps.merge(n.t))
+			os.WriteFile("/tmp/isr-cap"+filepath.Base(n.t.Name()), b, 0o644) //DEBUG
 		}
 	}()
 	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
