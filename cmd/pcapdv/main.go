@@ -25,8 +25,9 @@ func main() { os.Exit(cli.Run(commandFor(os.Args[1:]))) }
 func command() *cobra.Command {
 	root := decodeCommand()
 	root.Use = "pcapdv [decode] FILE..."
-	root.Long = `Decode pcap and pcapng captures, which may be compressed with gzip or zstd.
+	root.Long = `Decode pcap and pcapng captures, which may be compressed with gzip, bzip2 or zstd.
 Work out from them what each router believed, or simulate a network's routing.
+The routing commands read BGP's MRT files too.
 The file "-" is standard input. Fields and filters are Wireshark's.
 With -r FILE the flags are tshark's; see pcapdv -r - --help.
 
