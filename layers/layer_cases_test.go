@@ -238,6 +238,29 @@ var wireCases = []wireCase{
 			"c0000201 c6336402 80000001 beef 001c ffffff00 00000005",
 	},
 	{
+		&ISIS{
+			Type: ISISHelloL2, Length: 30, CircuitType: 3, Source: ISISNodeID{System: someNode.System},
+			HoldingTime: 30, Priority: 64, LANID: someNode, TLVs: []ISISTLV{{ISISTLVProtocols, []byte{0xcc}}},
+		},
+		"831b0100 10010000 03 192168001001 001e 001e 40 19216800100102 8101cc",
+	},
+	{
+		&ISIS{Type: ISISHelloP2P, MaxAreas: 3, Length: 20, CircuitType: 1, HoldingTime: 9, CircuitID: 7},
+		"83140100 11010003 01 000000000000 0009 0014 07",
+	},
+	{
+		&ISIS{
+			Type: ISISLSPL1, Length: 31, LSP: ISISLSPEntry{1200, ISISLSPID{someNode, 3}, 4, 0xbeef},
+			Flags: ISISLevel1 | ISISOverload | ISISAttached, TLVs: []ISISTLV{{ISISTLVHostname, []byte("r1")}},
+		},
+		"831b0100 12010000 001f 04b0 1921680010010203 00000004 beef 0d 89027231",
+	},
+	{
+		&ISIS{Type: ISISCSNPL2, Length: 33, Source: someNode, End: ISISLSPID{someNode, 255}},
+		"83210100 19010000 0021 19216800100102 0000000000000000 19216800100102ff",
+	},
+	{&ISIS{Type: ISISPSNPL1, Length: 17, Source: someNode}, "83110100 1a010000 0011 19216800100102"},
+	{
 		&BGP{
 			Length: 37, Type: BGPOpen, Version: 4, AS: 23456, HoldTime: 90, ID: src4,
 			Capabilities: []BGPCapability{{65, unhex("00010000")}},

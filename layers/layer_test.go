@@ -95,6 +95,10 @@ func TestMalformed(t *testing.T) {
 		{new(NFLog), "0200 0000 0300 0100"},
 		{new(Radiotap), "0000 0800 00000080 00000000"},
 		{new(Dot11), "d500 0000 020000000001"},
+		{new(ISIS), "83110108 1a010000 0011 19216800100102"},
+		{new(ISIS), "83110100 13010000 0011 19216800100102"},
+		{new(ISIS), "83110100 1a010000 0010 19216800100102"},
+		{new(ISIS), "83110100 1a010000 0013 19216800100102 0910"},
 		{new(ICMPExtensions), "1000 0000"},
 		{new(ICMPExtensions), "2000 0000 0000 0101"},
 	} {
@@ -152,6 +156,9 @@ func callParsers(l codec) {
 			l.LSAs[i].Intact()
 			_, _ = l.LSAs[i].Parse()
 		}
+	case *ISIS:
+		l.Intact()
+		_ = new(ISISBody).Parse(l.TLVs...)
 	case *BGP:
 		l.Reason()
 		l.Hostname()

@@ -14,6 +14,7 @@ import (
 	gp "github.com/google/gopacket/layers"
 
 	"github.com/hopkit/hopkit/internal/packet/capture"
+	"github.com/hopkit/hopkit/internal/packet/dissect"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -28,7 +29,7 @@ func hexBytes(text string) []byte {
 }
 
 // rareISISPDUs have the TLVs and flags that FRR does not send.
-func rareISISPDUs(t *testing.T) (pdus [][]byte) {
+func rareISISPDUs(t testing.TB) (pdus [][]byte) {
 	add := func(m layers.ISIS, tlvs ...string) {
 		for _, text := range tlvs {
 			data := hexBytes(text)
@@ -173,4 +174,37 @@ func TestGopacketFindsISIS(t *testing.T) {
 			t.Errorf("%s: got %v", name, packet)
 		}
 	}
+}
+
+// FuzzISISFields takes every field from a TLV, which is cut at each length in turn.
+func FuzzISISFields(f *testing.F) {
+	for _, data := range rareISISPDUs(f) {
+		var pdu layers.ISIS
+		if err := pdu.DecodeFromBytes(data, gopacket.NilDecodeFeedback); err != nil {
+			f.Fatal(err)
+		}
+		for _, tlv := range pdu.TLVs {
+			f.Add(uint8(pdu.Type), tlv.Type, tlv.Value)
+		}
+	}
+	d := dissect.New(dissect.Options{Checksums: true})
+	extractor := d.Extractor(dissect.Fields()...)
+	carrier := isisCarriers["PPP"]
+	f.Fuzz(func(t *testing.T, pduType, tlvType uint8, value []byte) {
+		for length := range min(len(value), 255) + 1 {
+			pdu, err := layers.Serialize(&layers.ISIS{Type: layers.ISISType(pduType), TLVs: []layers.ISISTLV{{Type: tlvType, Value: value[:length]}}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			data := slices.Clip(carrier.frame(pdu))
+			frame := d.Next(&capture.Packet{Interface: &capture.Interface{LinkType: carrier.linkType}, Data: data, Length: len(data)})
+			text := frame.AppendInfoColumn(frame.AppendSummary(nil))
+			for _, item := range extractor.Extract(frame) {
+				text = item.Field.Append(text, item.Value)
+			}
+			if bytes.ContainsAny(text, "\n\x1b") {
+				t.Fatalf("the text is %q", text)
+			}
+		}
+	})
 }

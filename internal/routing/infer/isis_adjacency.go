@@ -29,7 +29,7 @@ type isisNeighbours struct {
 // An isisPair is two interfaces of a segment that may be on one link.
 type isisPair struct {
 	a, b     *isisInterface
-	evidence linkEvidence // the best so far
+	evidence linkEvidence // a link that is proven stays so when its adjacency goes down
 	// byKind has an adjacency for each kind of hello that both have sent.
 	byKind [helloKinds]*isisAdjacency
 	// apart takes their place while the two have no kind in common that could come up.
@@ -46,16 +46,8 @@ type isisAdjacency struct {
 	twoWay      bool // each hears the other
 	twoWaySince moment
 	wasTwoWay   bool
-	sawThemMeet bool // the capture has hellos from before twoWaySince
 	failure     isisFailure
 }
-
-// The states of an adjacency (section 8.4.2.5; RFC 5303).
-const (
-	isisUp           = "Up"
-	isisInitializing = "Initializing"
-	isisDown         = "Down"
-)
 
 func newISISNeighbours(t *isisTracker) *isisNeighbours {
 	return &isisNeighbours{isisTracker: t, segments: map[isisSegmentKey]*isisSegment{}, byMAC: map[[6]byte]*isisInterface{}}
@@ -195,6 +187,12 @@ func (n *isisNeighbours) publish(final bool) {
 }
 
 func (n *isisNeighbours) updatePair(p *isisPair) {
+	if p.a.meansAnotherThan(p.b) || p.b.meansAnotherThan(p.a) {
+		p.evidence = linkNotShown // they were paired before the right interface had been seen
+	}
+	if p.evidence == linkNotShown {
+		return
+	}
 	for kind := range helloKinds {
 		if p.byKind[kind] == nil && p.expects(kind) {
 			p.byKind[kind] = n.newISISAdjacency(p, kind)
@@ -233,7 +231,7 @@ func (n *isisNeighbours) newISISAdjacency(p *isisPair, kind helloKind) *isisAdja
 	adj := &isisAdjacency{adjacency: n.newAdjacency(isisName), isisPair: p, kind: kind}
 	adj.isReal = func() bool { return n.isListed(adj) }
 	if p.apart != nil && p.apart.Status == routing.StatusDown {
-		adj.lastKnown, adj.sawThemMeet = routing.StatusDown, true
+		adj.lastKnown = routing.StatusDown // so that coming up is a change
 	}
 	return adj
 }
@@ -286,109 +284,4 @@ func (n *isisNeighbours) label(adj *isisAdjacency) {
 	case adj.twoWay && ofA.dis == ofB.dis && ofA.dis.Pseudonode != 0:
 		adj.Detail += ", DIS " + n.nameOf(ofA.dis.System)
 	}
-}
-
-func (n *isisNeighbours) updateApart(adj *isisAdjacency) {
-	n.label(adj)
-	switch ofA, ofB := adj.hellos(); {
-	case !adj.isApart():
-		adj.failure = isisFailure{}
-	case n.isSilent(ofA) || n.isSilent(ofB):
-		adj.failure = isisFailure{}
-		n.setState(adj.adjacency, unknown("they had no kind of hello in common, and one has fallen silent"))
-	default:
-		n.noteFailure(adj)
-		n.setState(adj.adjacency, down(isisDown, "they have no kind of hello in common"))
-	}
-}
-
-func (n *isisNeighbours) updateAdjacency(adj *isisAdjacency) {
-	n.label(adj)
-	ofA, ofB := adj.hellos()
-	if !adj.a.sends(adj.kind) || !adj.b.sends(adj.kind) {
-		adj.twoWay, adj.failure = false, isisFailure{}
-		n.setState(adj.adjacency, down(isisDown, "one has changed its level or its network type"))
-		return
-	}
-	aHears, bHears := adj.a.hearingOf(adj.b, adj.kind), adj.b.hearingOf(adj.a, adj.kind)
-	isRefused := aHears == doesNotHear || bHears == doesNotHear
-	switch {
-	case aHears == hears && bHears == hears && !adj.twoWay:
-		adj.twoWay, adj.wasTwoWay, adj.twoWaySince = true, true, n.thisMoment()
-		adj.forgetRefusals()
-	case isRefused && adj.twoWay && adj.sawThemMeet && n.now-adj.twoWaySince.at < clockSkew:
-		return // in a merged capture, a copy of an earlier hello may come late
-	case isRefused && adj.twoWay:
-		adj.twoWay = false
-		n.noteLoss(adj, aHears)
-	}
-	adj.sawThemMeet = adj.sawThemMeet || isRefused
-
-	isUnsure := aHears == mayHear && bHears == mayHear && !adj.twoWay
-	if (isRefused || isUnsure || adj.isUseless()) && !n.isSilent(ofA) && !n.isSilent(ofB) {
-		n.noteFailure(adj)
-	} else {
-		adj.failure = isisFailure{}
-	}
-	n.setState(adj.adjacency, n.stateOf(adj))
-}
-
-func (n *isisNeighbours) stateOf(adj *isisAdjacency) adjacencyState {
-	a, b := adj.a, adj.b
-	ofA, ofB := adj.hellos()
-	aHears, bHears := a.hearingOf(b, adj.kind), b.hearingOf(a, adj.kind)
-	// Make a the one that is silent, or else the one that hears the other.
-	aSilent, bSilent := n.isSilent(ofA), n.isSilent(ofB)
-	if bSilent && !aSilent || aSilent == bSilent && bHears == hears && aHears != hears {
-		a, b, ofA, ofB = b, a, ofB, ofA
-		aHears, bHears, aSilent, bSilent = bHears, aHears, bSilent, aSilent
-	}
-	nameA, nameB := n.nameOf(a.system), n.nameOf(b.system)
-
-	switch {
-	case aSilent && bSilent && adj.twoWay && n.lspsShowLoss(adj):
-		return down(isisDown, "both have fallen silent, and a new LSP leaves their link out")
-	case aSilent && bSilent:
-		return unknown("both have fallen silent: their link is down, or is no longer captured")
-	case aSilent && bHears != doesNotHear:
-		return unknown("%s has fallen silent in the capture, but %s has not given it up", nameA, nameB)
-	case aSilent:
-		return down(isisDown, "%s has fallen silent", nameA)
-	case adj.twoWay:
-		return n.stateOfTwoWay(adj)
-	case aHears == hears && bHears == doesNotHear && ofA.isUp() && ofA.seen.at > ofB.seen.at+clockSkew:
-		return unknown("%s says that they are up, and the capture has no recent hello of %s", nameA, nameB)
-	case aHears == hears && bHears == doesNotHear:
-		return down(isisInitializing, "%s hears %s, whose hellos do not list it", nameA, nameB)
-	case aHears == doesNotHear && bHears == doesNotHear:
-		return down(isisDown, "the hellos of neither list the other")
-	case aHears == doesNotHear || bHears == doesNotHear:
-		return down(isisDown, "the hellos of one do not list the other")
-	case !ofA.complete || !ofB.complete:
-		return unknown("the capture kept only the start of their hellos")
-	case adj.hasCurrentFault():
-		return down(isisDown, "their settings differ")
-	}
-	return unknown("their hellos do not say whom they hear")
-}
-
-// stateOfTwoWay returns the state of two routers that hear each other.
-func (n *isisNeighbours) stateOfTwoWay(adj *isisAdjacency) adjacencyState {
-	ofA, ofB := adj.hellos()
-	hasHandshake := ofA.threeWay.Fields > 0 && ofB.threeWay.Fields > 0
-	switch {
-	case hasHandshake && !ofA.isUp() && !ofB.isUp():
-		return down(isisInitializing, "each hears the other, and neither has finished the handshake")
-	case adj.hasCurrentFault():
-		return down(isisUp, "they are adjacent, but do not exchange routes")
-	}
-	return up(isisUp)
-}
-
-// lspsShowLoss reports whether an LSP has given up a link between the two routers since their
-// last hellos.
-func (n *isisNeighbours) lspsShowLoss(adj *isisAdjacency) bool {
-	ofA, ofB := adj.hellos()
-	found := n.findings.find(routing.KindAdjacencyLost, "", adj.Routers...)
-	return found != nil && found.LastFrame > max(ofA.seen.frame, ofB.seen.frame)
 }

@@ -165,6 +165,11 @@ func (ifc *isisInterface) isNearestTo(other *isisInterface) bool {
 	})
 }
 
+// meansAnotherThan reports whether an interface hears other's router, but on a parallel link.
+func (ifc *isisInterface) meansAnotherThan(other *isisInterface) bool {
+	return ifc.isPointToPoint() && ifc.hasNeighbours() && ifc.mayMean(other) && !ifc.isNearestTo(other)
+}
+
 // What the length of the prefix that two addresses share suggests.
 const (
 	noAddresses    = -1
@@ -220,6 +225,9 @@ func showMultipleLinks(a, b *isisInterface) bool {
 
 // evidenceOfISISLink says how sure it is that two interfaces of a segment share a link.
 func evidenceOfISISLink(a, b *isisInterface) linkEvidence {
+	if a.meansAnotherThan(b) || b.meansAnotherThan(a) {
+		return linkNotShown
+	}
 	if eitherHears(a, b) || hearTheSameRouter(a, b) {
 		return linkProven
 	}

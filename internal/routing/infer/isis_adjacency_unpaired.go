@@ -167,16 +167,16 @@ func (n *isisNeighbours) updateUncaptured(ifc *isisInterface, u *isisUnpaired, i
 	case isListed && h.isUp(): // which says that it is heard too
 		n.setState(u.adjacency, up(isisUp))
 	case isListed && u.kind == pointToPointHello:
-		n.setState(u.adjacency, down(isisInitializing, "%s hears %s, which does not hear it and whose hellos are not in the capture", near, far))
+		n.settle(u.adjacency, down(isisInitializing, "%s hears %s, which does not hear it and whose hellos are not in the capture", near, far))
 	case isListed:
 		n.setState(u.adjacency, unknown("%s hears %s, whose hellos are not in the capture", near, far))
-	case h.complete:
+	case h.complete || h.threeWay.Fields > 0:
 		hasLasted := n.now.Seconds()-u.Since > (2 * clockSkew).Seconds()
 		if u.lost == nil && u.Status != routing.StatusDown && hasLasted {
 			now := n.thisMoment()
 			u.lost = &now
 		}
-		n.setState(u.adjacency, down(isisDown, "%s no longer hears %s", near, far))
+		n.settle(u.adjacency, down(isisDown, "%s no longer hears %s", near, far))
 	}
 }
 
