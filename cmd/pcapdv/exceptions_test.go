@@ -43,6 +43,11 @@ var exceptions = []exception{
 	except(`NullLoopback.*|ip4_fragments.*|pcapng-example.*`, `data\.(data|len)`, `\w+\|`),
 	except(`hierarchy.*|nanosecs_big.*|many_interfaces.*|various_gre.*|mpls-in-vlan.*|mixed-vlan-mpls.*`, `data\.(data|len)`, `\|\w+`),
 
+	// tshark does not find IS-IS in the frames that a Linux host sends on "any".
+	except(`hosts-isis.*|.*isis.*any.*`, `(isis|llc)\..*`, `.+\|`),
+	except(`hosts-isis.*|.*isis.*any.*`, `data\.(data|len)`, `\|\w+`),
+	except(`hosts-isis.*|.*isis.*any.*`, `frame\.protocols`, `sll:llc:osi:isis:.*\|sll(:data)?`),
+
 	// tshark shows the body of a pcapng custom block as data.
 	except(`[bl]e_test(01[78]|102|202)\.pcapng`, `frame\.protocols|data\.(data|len)`, `\|\w+`),
 	// A message over TCP that the snap length cuts is not decoded.

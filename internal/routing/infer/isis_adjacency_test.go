@@ -240,7 +240,9 @@ func TestDamagedISISCapturesShowNoFault(t *testing.T) {
 				}
 				packet.Data = packet.Data[:min(len(packet.Data), snapLen)]
 				packets = append(packets, packet)
-				if isMerged {
+				const typeOffset = 21
+				isHello := layers.ISISType(packet.Data[typeOffset]).IsHello()
+				if isMerged && isHello {
 					packet.Time = packet.Time.Add(300 * time.Millisecond)
 					packets = append(packets, packet)
 				}
