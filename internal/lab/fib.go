@@ -17,7 +17,7 @@ type KernelRoute struct {
 	NextHops []NextHop
 	Source   netip.Addr // the source address of the node's own packets; optional
 	Protocol uint8      // who made the route, as in "ip route show proto"
-	Metric   int        // zero means the kernel's default
+	Metric   uint32     // zero means the kernel's default
 }
 
 // A NextHop is a neighbour's address, and the index of the interface that leads to it.
@@ -79,7 +79,7 @@ func (r KernelRoute) replaceRequest() request {
 		parts = append(parts, nl.NewRtAttr(unix.RTA_PREFSRC, r.Source.AsSlice()))
 	}
 	if r.Metric != 0 {
-		parts = append(parts, uint32Attr(unix.RTA_PRIORITY, r.Metric))
+		parts = append(parts, uint32Attr(unix.RTA_PRIORITY, int(r.Metric)))
 	}
 	if r.Type == unix.RTN_LOCAL {
 		header.Scope = unix.RT_SCOPE_HOST

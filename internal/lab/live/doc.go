@@ -16,6 +16,9 @@
 // Each IP version is routed on its own, over the links that carry it. The protocols
 // know routers by name, so a route to a router becomes a host route to each of its addresses.
 //
+// Under [BIRD] and [FRR], those programs route instead, and the daemons here install only the few
+// routes that a router has without any protocol. The files called suite_ hold all of that.
+//
 // Commands that run inside the network, such as "hoplab cut", send it requests with a
 // [Client], which [Network.Serve] answers. [Network.Record] captures packets.
 package live
