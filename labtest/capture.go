@@ -27,8 +27,8 @@ type Capture struct {
 }
 
 // Capture records the IP packets that a link delivers in either direction, from now until the
-// test ends. Those that the link loses are not among them. The packets are as on a real wire:
-// they have their checksums, and fit the MTU.
+// test ends. Those that the link loses are not among them, but routing messages and the kernel's
+// own multicast reports are. As on a real wire, the packets have their checksums, and fit the MTU.
 //
 // If the test fails, the capture is saved as a pcapng file, and its path is logged. The file is
 // in the test's ArtifactDir if go test has the flag -artifacts, and else in [os.TempDir].

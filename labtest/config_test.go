@@ -72,7 +72,7 @@ func TestTextAndLinksTogether(t *testing.T) {
 	defer conn.Close()
 
 	laptop := "ip.addr == " + lab.Node("laptop").IPv4().String()
-	inside.Frames().All(laptop)
+	inside.Frames().Expect("tcp").All(laptop)
 	outside.Frames().Expect("tcp.port == 80").Forbid(laptop)
 }
 

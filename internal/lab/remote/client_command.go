@@ -78,8 +78,14 @@ func (c *Capture) Flush() (size int64, warnings []string, err error) {
 	return resp.Size, resp.Warnings, err
 }
 
-// Close ends the capture.
-func (c *Capture) Close() error { return c.call.Close() }
+// Close ends the capture, and waits for the server to close its sockets. The server closes
+// them all at once, which takes a fraction of the time that the kernel would take after its end.
+func (c *Capture) Close() error {
+	if c.call.CloseWrite() == nil {
+		c.call.awaitEnd()
+	}
+	return c.call.Close()
+}
 
 // beginLong opens a call that lasts, and waits for its first response.
 func (l *Lab) beginLong(req request, files ...*os.File) (call, error) {
