@@ -32,8 +32,8 @@ var chains = [...]nftables.Chain{
 	Input:       filterChain("input", nftables.ChainHookInput),
 	Forward:     filterChain("forward", nftables.ChainHookForward),
 	Output:      filterChain("output", nftables.ChainHookOutput),
-	prerouting:  natChain("dnat", nftables.ChainHookPrerouting, nftables.ChainPriorityNATDest),
-	postrouting: natChain("snat", nftables.ChainHookPostrouting, nftables.ChainPriorityNATSource),
+	prerouting:  natChain("prerouting", nftables.ChainHookPrerouting, nftables.ChainPriorityNATDest),
+	postrouting: natChain("postrouting", nftables.ChainHookPostrouting, nftables.ChainPriorityNATSource),
 }
 
 func filterChain(name string, hook *nftables.ChainHook) nftables.Chain {

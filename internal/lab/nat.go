@@ -39,7 +39,7 @@ func Untranslated(when ...Match) Rule { return Accept(postrouting, when...) }
 func NATRouter(outside *Interface) []Rule {
 	ipv4 := Version(inet.IPv4)
 	leaves, arrives := LeavesBy(outside.Name), ArrivesBy(outside.Name)
-	unsolicited := connectionState(^(expr.CtStateBitESTABLISHED | expr.CtStateBitRELATED))
+	unsolicited := connectionState(expr.CtStateBitNEW | expr.CtStateBitINVALID | expr.CtStateBitUNTRACKED)
 	return []Rule{
 		newRule(postrouting, []Match{ipv4, leaves, fromAnotherNode()}, &expr.Masq{}),
 		// A packet that belongs to no connection is not translated, and would leak its inside address.

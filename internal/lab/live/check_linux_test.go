@@ -120,3 +120,35 @@ func TestALinkCanChangeWhileRoutingRuns(t *testing.T) {
 		t.Errorf("want a round trip of 100 ms or more:\n%s", out)
 	}
 }
+
+func TestOnlyALargeLabHasSlowerTimers(t *testing.T) {
+	for _, test := range []struct {
+		file              string
+		interval, timeout time.Duration // zero is the protocol's default
+	}{
+		{repeat("hub r%d\n", 199), 0, 0},
+		{repeat("hub r%d\n", 999), 5 * time.Second, 150 * time.Second},
+		{"lan office" + repeat(" r%d", 32), 0, 0},
+		{"lan office" + repeat(" r%d", 33), 2 * time.Second, 24 * time.Second},
+	} {
+		n, _ := prepare(t, test.file, topology.LS)
+		if got := n.config.Router; got.Interval != test.interval || got.Timeout != test.timeout {
+			t.Errorf("%d nodes: got an interval of %v and a timeout of %v", len(n.Routers), got.Interval, got.Timeout)
+		}
+	}
+}
+
+// The lab is large by its links, which is quicker to route than by its routers.
+func TestALargeLabRoutesNamesAndCanBeTraced(t *testing.T) {
+	t.Parallel()
+	var file strings.Builder
+	for i := range 33 {
+		for j := range i {
+			fmt.Fprintf(&file, "r%d r%d\n", j, i)
+		}
+	}
+	n := startNetwork(t, file.String()+"r32 far\n", Central)
+	run(t, n, "r0", "traceroute -4 -q1 far", " 1  r32.lab (198.19.241.2)", " 2  far.lab")
+	run(t, n, "far", "traceroute -4 -q1 r0", " 1  r32.lab (100.66.17.1)", " 2  r0.lab")
+	run(t, n, "far", "traceroute -6 -q1 r0", " 2  r0.lab")
+}

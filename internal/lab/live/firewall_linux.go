@@ -40,7 +40,7 @@ func (n *Network) natRules(r *router) []lab.Rule {
 		return nil
 	}
 	var exemptions []lab.Rule
-	for _, match := range n.routingMatches() {
+	for _, match := range n.forwardedRouting() {
 		exemptions = append(exemptions, lab.Untranslated(match))
 	}
 	return slices.Concat(n.spareRouting(), exemptions, rules)
@@ -97,7 +97,7 @@ func matchOf(drop topology.Drop) lab.Match {
 	return lab.ToPort(drop.Protocol, drop.Port)
 }
 
-const bgpPort = 179
+var bgpTraffic = topology.Drop{Protocol: layers.IPProtocolTCP, Port: 179}
 
 // routingTraffic returns the protocols and ports of the lab's routing messages.
 func (n *Network) routingTraffic() []topology.Drop {
@@ -109,30 +109,30 @@ func (n *Network) routingTraffic() []topology.Drop {
 	case topology.DV:
 		return []topology.Drop{{Protocol: layers.IPProtocolUDP, Port: layers.DVPort}}
 	}
-	return []topology.Drop{{Protocol: layers.IPProtocolOSPF}, {Protocol: layers.IPProtocolTCP, Port: bgpPort}}
+	return []topology.Drop{{Protocol: layers.IPProtocolOSPF}, bgpTraffic}
 }
 
 func (n *Network) namesRouting(drop topology.Drop) bool {
 	return slices.Contains(n.routingTraffic(), drop)
 }
 
-// routingMatches matches routing messages, in both directions of a TCP connection.
-func (n *Network) routingMatches() []lab.Match {
-	var matches []lab.Match
-	for _, traffic := range n.routingTraffic() {
-		matches = append(matches, matchOf(traffic))
-		if traffic.Protocol == layers.IPProtocolTCP {
-			matches = append(matches, lab.FromPort(traffic.Protocol, traffic.Port))
-		}
+// forwardedRouting matches the routing messages that cross other routers. Only BGP's do, inside an AS.
+func (n *Network) forwardedRouting() []lab.Match {
+	if !n.namesRouting(bgpTraffic) {
+		return nil
 	}
-	return matches
+	return []lab.Match{matchOf(bgpTraffic), lab.FromPort(bgpTraffic.Protocol, bgpTraffic.Port)}
 }
 
-// spareRouting returns the rules that let routing messages through. That includes those that a
-// router forwards, since BGP sessions inside an AS cross other routers.
+// spareRouting returns the rules that let routing messages through.
 func (n *Network) spareRouting() []lab.Rule {
 	var rules []lab.Rule
-	for _, match := range n.routingMatches() {
+	for _, traffic := range n.routingTraffic() {
+		if traffic != bgpTraffic {
+			rules = append(rules, lab.Accept(lab.Input, matchOf(traffic)))
+		}
+	}
+	for _, match := range n.forwardedRouting() {
 		rules = append(rules, lab.Accept(lab.Input, match), lab.Accept(lab.Forward, match))
 	}
 	return rules

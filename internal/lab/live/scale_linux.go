@@ -31,7 +31,21 @@ func (n *Network) routesLinkAddresses() bool {
 
 // slowdown returns the factor by which the lab's timers are stretched, which is 1 in a small lab.
 func (n *Network) slowdown() time.Duration {
-	return time.Duration((len(n.routers) + smallLabRouters - 1) / smallLabRouters)
+	pairs := 0 // of neighbours that exchange messages
+	for _, r := range n.Routers {
+		if r.LAN {
+			routers := routersOn(r)
+			hosts := len(r.Links) - routers
+			pairs += routers*(routers-1)/2 + routers*hosts
+		}
+	}
+	for _, link := range n.Links {
+		if link.LAN() == nil {
+			pairs++
+		}
+	}
+	timesTooMany := func(count, limit int) int { return (count + limit - 1) / limit }
+	return time.Duration(max(timesTooMany(len(n.routers), smallLabRouters), timesTooMany(pairs, smallLabLinks)))
 }
 
 // stretchTimers slows link state and distance vector down in a large lab. An interval that
@@ -46,7 +60,12 @@ func (n *Network) stretchTimers() {
 		interval = layers.DVInterval
 	}
 	timers := &n.config.Router
-	timers.Interval = cmp.Or(timers.Interval, factor*interval)
+	if timers.Interval == 0 {
+		timers.Interval = factor * interval
+		// A neighbour may be silent for as long as all routers take to flood, which grows with
+		// the square of their number. A router that gave it up would start the flooding anew.
+		timers.Timeout = cmp.Or(timers.Timeout, factor*layers.MissedIntervals*timers.Interval)
+	}
 	timers.Hold *= factor * factor
 }
 
