@@ -28,21 +28,27 @@ func frame4(b *testing.B, protocol layers.IPProtocol, upper ...gopacket.Serializ
 	return frame
 }
 
+func loopbackAddress(router int) []byte {
+	return []byte{198, 19, byte((router + 1) >> 8), byte(router + 1)}
+}
+
+// linkAddress returns an address in a link's /30.
+func linkAddress(link, host int) []byte { return be.AppendUint32(nil, uint32(10<<24+4*link+host)) }
+
 // ospfArea returns a capture of every router's LSA. Each link has a subnet, and each
 // router a loopback address.
 func ospfArea(b *testing.B, routers int, links []link) string {
 	const pointToPoint, stub = 1, 3
-	id := func(n int) []byte { return []byte{198, 19, byte((n + 1) >> 8), byte(n + 1)} }
+	id := loopbackAddress
 	bodies := make([][]byte, routers)
 	add := func(router int, kind byte, id, data []byte, cost int) {
 		body := slices.Concat(bodies[router], id, data, []byte{kind, 0})
 		bodies[router] = be.AppendUint16(body, uint16(cost))
 	}
 	for i, l := range links {
-		address := func(host int) []byte { return be.AppendUint32(nil, uint32(198<<24|18<<16+4*i+host)) }
 		for end, r := range []int{l.a, l.b} {
-			add(r, pointToPoint, id(l.a+l.b-r), address(1+end), l.cost)
-			add(r, stub, address(0), []byte{255, 255, 255, 252}, l.cost)
+			add(r, pointToPoint, id(l.a+l.b-r), linkAddress(i, 1+end), l.cost)
+			add(r, stub, linkAddress(i, 0), []byte{255, 255, 255, 252}, l.cost)
 		}
 	}
 	return writeCapture(b, func(n int) []byte {

@@ -16,6 +16,7 @@ import (
 
 	gocmp "github.com/google/go-cmp/cmp"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 	"github.com/hopkit/hopkit/internal/packet/capture"
@@ -75,6 +76,7 @@ type isisNetwork struct {
 	t        *testing.T
 	routers  []isisRouter
 	circuits []isisCircuit
+	family   inet.Family // the versions of IP whose routes are compared
 	daemons  []daemon
 	owners   map[netip.Addr]string // the router that has each address
 }
@@ -172,13 +174,18 @@ func (n *isisNetwork) routesOf(i int) (routes []route) {
 				}
 				slices.Sort(r.Via)
 				r.Via = slices.Compact(r.Via)
-				if entry.Selected && prefix != "fe80::/64" {
+				if entry.Selected && prefix != "fe80::/64" && n.compares(prefix) {
 					routes = append(routes, r)
 				}
 			}
 		}
 	}
 	return routes
+}
+
+func (n *isisNetwork) compares(destination string) bool {
+	prefix, err := netip.ParsePrefix(destination)
+	return err == nil && n.family.Has(prefix.Addr())
 }
 
 // awaitTables waits until the captures give every router's table as FRR has it, and those
@@ -190,9 +197,6 @@ func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool)
 	defer func() {
 		if n.t.Failed() {
 			n.t.Logf("%+v\n%+v\n%s%d routes (-FRR +ours):\n%s", n.routers, n.circuits, notes, len(theirs), gocmp.Diff(theirs, ours))
-			os.WriteFile("/tmp/isr-theirs"+filepath.Base(n.t.Name()), []byte(strings.Join(theirs, "")), 0o644) //DEBUG
-			b, _ := os.ReadFile(taps.merge(n.t))
-			os.WriteFile("/tmp/isr-cap"+filepath.Base(n.t.Name()), b, 0o644) //DEBUG
 		}
 	}()
 	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
@@ -207,7 +211,7 @@ func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool)
 			if len(r.Via) == 0 {
 				r.Cost = 0
 			}
-			if strings.Contains(r.Destination, "/") && (r.Unknown == "" || strings.Contains(r.Unknown, "attached bit")) {
+			if n.compares(r.Destination) && (r.Unknown == "" || strings.Contains(r.Unknown, "attached bit")) {
 				captured = append(captured, r.route)
 			}
 		}

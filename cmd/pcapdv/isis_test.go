@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
 )
 
@@ -21,7 +22,10 @@ var isisSeeds = flag.Int("isis.seeds", 3, "how many random networks to run FRR's
 func randomISISNetwork(seed int) *isisNetwork {
 	random := rand.New(rand.NewPCG(uint64(seed), 2))
 	n := &isisNetwork{}
-	style := [][]string{nil, {"topology ipv6-unicast"}, {"metric-style transition"}}[seed%3]
+	style := [][]string{nil, {"topology ipv6-unicast"}, {"metric-style narrow"}}[seed%3]
+	if seed%3 == 2 {
+		n.family = inet.IPv4 // with narrow metrics, FRR works out no IPv6 routes
+	}
 	for i, isType := range []string{bothLevels, bothLevels, level1, level1, bothLevels, bothLevels, level1, level1, level2} {
 		n.routers = append(n.routers, isisRouter{area: min(1+i/4, 2), isType: isType, settings: slices.Clone(style)})
 	}
@@ -61,9 +65,10 @@ func (n *isisNetwork) converged(tables string) bool {
 		for j, to := range n.routers {
 			inLevel1 := from.area == to.area && from.isType != level2 && to.isType != level2
 			inLevel2 := from.isType != level1 && to.isType != level1
-			has := hasISISRoute(tables, i+1, fmt.Sprintf("10.0.0.%d/32", j+1)) && hasISISRoute(tables, i+1, fmt.Sprintf("2001:db8::%d/128", j+1))
-			if (inLevel1 || inLevel2) && !has {
-				return false
+			for _, loopback := range []string{fmt.Sprintf("10.0.0.%d/32", j+1), fmt.Sprintf("2001:db8::%d/128", j+1)} {
+				if (inLevel1 || inLevel2) && n.compares(loopback) && !hasISISRoute(tables, i+1, loopback) {
+					return false
+				}
 			}
 		}
 		if from.isType == level1 && !hasISISRoute(tables, i+1, "0.0.0.0/0") {
