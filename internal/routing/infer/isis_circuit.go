@@ -42,6 +42,7 @@ type isisCircuit struct {
 	neighbour layers.ISISSystemID // on a point-to-point link, if its hellos say
 	// bothLevels is set if its hellos offer both levels at once, and so do not show which is used.
 	bothLevels  bool
+	onLAN       bool
 	holdingTime time.Duration
 	heardUntil  time.Duration
 
@@ -110,14 +111,28 @@ func (t *isisTracker) takeHello(link linkInfo, pdu *layers.ISIS, whole bool) {
 		c.bothLevels = offered && pdu.CircuitType == layers.ISISLevel1|layers.ISISLevel2
 		c.holdingTime = t.holdingTime
 		c.heardUntil = t.now + c.holdingTime
-		if adjacent {
+		c.onLAN = !offered
+		switch {
+		case adjacent && (!c.onLAN || t.hearsDIS(level, pdu)):
 			t.noteAdjacent(level, c)
-		} else if whole || threeWay.Fields > 0 {
+		case !adjacent && (whole || threeWay.Fields > 0):
 			t.changed = t.changed || c.adjacent
-			c.adjacent, c.until = false, t.now
-			c.since = t.now
+			c.adjacent, c.since, c.until = false, t.now, t.now
 		}
 	}
+}
+
+// hearsDIS reports whether the capture has the designated router of a hello's LAN, if there is one.
+// LSPs are not acknowledged on a LAN, so in a capture of one direction only that router's
+// CSNPs show what the others have sent.
+func (t *isisTracker) hearsDIS(level *isisLevel, hello *layers.ISIS) bool {
+	if hello.LANID.System == hello.Source.System {
+		if _, known := level.disHeardUntil[hello.LANID]; !known {
+			t.entries++
+		}
+		level.disHeardUntil[hello.LANID] = t.now + t.holdingTime
+	}
+	return hello.LANID == layers.ISISNodeID{} || level.disHeardUntil[hello.LANID] > t.now
 }
 
 // noteAdjacent notes that a circuit has an adjacency now.

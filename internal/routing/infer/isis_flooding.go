@@ -42,7 +42,9 @@ func (t *isisTracker) takeLSP(level *isisLevel, sender *isisSender, pdu *layers.
 func (t *isisTracker) takeSNP(level *isisLevel, link linkInfo, pdu *layers.ISIS, whole bool) {
 	t.floodingSender(level, link)
 	circuit := t.circuitOf(level, link, pdu.Source.System)
-	t.noteAdjacent(level, circuit) // only a router with an adjacency sends them
+	if pdu.Type.IsCSNP() || !circuit.onLAN {
+		t.noteAdjacent(level, circuit) // only a router with an adjacency sends them
+	}
 	for _, entry := range t.body.Entries {
 		t.takeEntry(level, pdu, entry)
 	}

@@ -170,6 +170,19 @@ func TestISISIsKnownOnlyWhileALinkHasAnAdjacency(t *testing.T) {
 	s.want("r1", "")
 }
 
+func TestISISOnALANNeedsTheDesignatedRouter(t *testing.T) {
+	s := newISISScript(t)
+	hello := func(from int) {
+		pdu := &layers.ISIS{Type: layers.ISISHelloL1, Source: isisID(from), CircuitType: layers.ISISLevel1, HoldingTime: 30, LANID: isisID(102)}
+		s.seePDU(from, s.encode(pdu, &layers.ISISBody{LANNeighbors: [][6]byte{{5: byte(3 - from)}}}))
+	}
+	hello(1)
+	s.flood(lsp(1, 1, 102, 1), lsp(1, 2, 102, 1).net(2, 0), lsp(1, 102, 1, 0, 2, 0))
+	s.want("r1", "")
+	hello(2)
+	s.want("r1", "2 1 [r2], ...")
+}
+
 func TestISISWithoutCSNPsDoubtsAFullFragment(t *testing.T) {
 	s := newISISScript(t)
 	full := lsp(1, 3, 1, 1)

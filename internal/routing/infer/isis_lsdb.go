@@ -18,6 +18,8 @@ type isisLevel struct {
 
 	senders  map[isisSenderKey]*isisSender
 	circuits map[isisCircuitKey]*isisCircuit
+	// disHeardUntil is when the holding time of each LAN's designated router runs out.
+	disHeardUntil map[layers.ISISNodeID]time.Duration
 	// lastAdjacencyAt is when an adjacency was last noticed, and lastFormedAt when one was last seen
 	// to come up. They are -1 until then.
 	lastAdjacencyAt, lastFormedAt time.Duration
@@ -39,6 +41,7 @@ func newISISLevel(number int) *isisLevel {
 		longestLifetime: usualLSPLifetime,
 		senders:         map[isisSenderKey]*isisSender{},
 		circuits:        map[isisCircuitKey]*isisCircuit{},
+		disHeardUntil:   map[layers.ISISNodeID]time.Duration{},
 		lastAdjacencyAt: -1,
 		lastFormedAt:    -1,
 	}
