@@ -54,6 +54,7 @@ func isisInstance(i, area int, isType string, more ...string) string {
 
 // An isisRouter is a router of an [isisNetwork].
 type isisRouter struct {
+	hostname  string // if it is not to be called ri
 	area      int
 	isType    string
 	settings  []string
@@ -76,12 +77,17 @@ type isisNetwork struct {
 	t        *testing.T
 	routers  []isisRouter
 	circuits []isisCircuit
-	family   inet.Family // the versions of IP whose routes are compared
+	family   inet.Family // the versions of IP that are routed
+	loopback string      // the format of the routers' IPv4 addresses, if they are not to be 10.0.0.i
 	daemons  []daemon
 	owners   map[netip.Addr]string // the router that has each address
 }
 
 func (n *isisNetwork) router(i int) *lab.Node { return n.Node(fmt.Sprint("r", i)) }
+
+func (n *isisNetwork) hostname(i int) string {
+	return cmp.Or(n.routers[i-1].hostname, n.router(i).Name)
+}
 
 func (n *isisNetwork) bridge(c int) *lab.Node { return n.Node(fmt.Sprint("c", c)) }
 
@@ -107,7 +113,10 @@ func (n *isisNetwork) build(t *testing.T) {
 		labtest.Script(t, n.bridge(c), script...)
 	}
 	for i := 1; i <= len(n.routers); i++ {
-		script := []string{fmt.Sprintf("ip address add 10.0.0.%d/32 dev lo; ip address add 2001:db8::%[1]d/128 dev lo", i)}
+		script := []string{
+			fmt.Sprintf("ip address add "+cmp.Or(n.loopback, "10.0.0.%d")+"/32 dev lo", i),
+			fmt.Sprintf("ip address add 2001:db8::%d/128 dev lo", i),
+		}
 		for c, circuit := range n.circuits {
 			if slices.Contains(circuit.routers, i) {
 				script = append(script, fmt.Sprintf("ip address flush %s scope global; ip address add 10.1.%d.%d/24 dev %[1]s;"+
@@ -120,7 +129,7 @@ func (n *isisNetwork) build(t *testing.T) {
 		labtest.Script(t, n.router(i), script...)
 		for word := range strings.FieldsSeq(labtest.Run(t, n.router(i), "ip -brief address")) {
 			if own, err := netip.ParsePrefix(word); err == nil {
-				n.owners[own.Addr()] = n.router(i).Name
+				n.owners[own.Addr()] = n.hostname(i)
 			}
 		}
 	}
@@ -149,7 +158,10 @@ func (n *isisNetwork) config(i int) string {
 		}
 		config += isisInterface(n.device(i, c), settings...)
 	}
-	return config
+	if n.family == inet.IPv4 {
+		config = strings.ReplaceAll(config, " ipv6 router isis lab\n", "")
+	}
+	return strings.Replace(config, "hostname "+n.router(i).Name, "hostname "+n.hostname(i), 1)
 }
 
 // routesOf returns the routes that a router's zebra has from IS-IS. Those to its own prefixes
@@ -165,7 +177,7 @@ func (n *isisNetwork) routesOf(i int) (routes []route) {
 		_ = json.Unmarshal([]byte(n.daemons[i-1].askZebra(command)), &table) // one that is not ready has no routes yet
 		for prefix, entries := range table {
 			for _, entry := range entries {
-				r := route{n.router(i).Name, prefix, 0, []string{}}
+				r := route{n.hostname(i), prefix, 0, []string{}}
 				if entry.Protocol == "isis" {
 					r.Cost = entry.Metric
 					for _, hop := range entry.NextHops {
@@ -188,8 +200,25 @@ func (n *isisNetwork) compares(destination string) bool {
 	return err == nil && n.family.Has(prefix.Addr())
 }
 
+// statedRoutes reads the output of "routes --json" into the form of [isisNetwork.routesOf]. It leaves
+// out the routes that are in doubt, but for a default route.
+func (n *isisNetwork) statedRoutes(output string) []string {
+	var routes []route
+	for line := range strings.Lines(output) {
+		var r statedRoute
+		labtest.Must(n.t, json.Unmarshal([]byte(line), &r))
+		if len(r.Via) == 0 {
+			r.Cost = 0
+		}
+		if n.compares(r.Destination) && (r.Unknown == "" || strings.Contains(r.Unknown, "attached bit")) {
+			routes = append(routes, r.route)
+		}
+	}
+	return asLines(routes)
+}
+
 // awaitTables waits until the captures give every router's table as FRR has it, and those
-// are ready. Costs and next hops must be equal, and only a default route may be in doubt.
+// are ready.
 func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool) (theirs []string) {
 	n.t.Helper()
 	var ours []string
@@ -200,22 +229,14 @@ func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool)
 		}
 	}()
 	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
-		var daemons, captured []route
+		var daemons []route
 		for i := 1; i <= len(n.routers); i++ {
 			daemons = append(daemons, n.routesOf(i)...)
 		}
 		theirs = asLines(daemons)
-		var stated []statedRoute
-		stated, notes = jsonLines[statedRoute](n.t, "routes", taps.merge(n.t))
-		for _, r := range stated {
-			if len(r.Via) == 0 {
-				r.Cost = 0
-			}
-			if n.compares(r.Destination) && (r.Unknown == "" || strings.Contains(r.Unknown, "attached bit")) {
-				captured = append(captured, r.route)
-			}
-		}
-		ours = asLines(captured)
+		var stated string
+		stated, notes, _ = runHere("routes", "--json", taps.merge(n.t))
+		ours = n.statedRoutes(stated)
 		return slices.Equal(theirs, ours) && ready(strings.Join(theirs, ""))
 	})
 	return theirs

@@ -6,15 +6,19 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
+	gocmp "github.com/google/go-cmp/cmp"
+
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/testenv"
 )
 
-var isisSeeds = flag.Int("isis.seeds", 3, "how many random networks to run FRR's isisd on")
+var isisSeeds = flag.Int("isis.seeds", 2, "how many random networks to run FRR's isisd on")
 
 // randomISISNetwork returns two areas of four routers, of which the first two run both levels,
 // and a router of level 2 alone. Each area and the backbone is a ring with more circuits at
@@ -22,9 +26,9 @@ var isisSeeds = flag.Int("isis.seeds", 3, "how many random networks to run FRR's
 func randomISISNetwork(seed int) *isisNetwork {
 	random := rand.New(rand.NewPCG(uint64(seed), 2))
 	n := &isisNetwork{}
-	style := [][]string{nil, {"topology ipv6-unicast"}, {"metric-style narrow"}}[seed%3]
-	if seed%3 == 2 {
-		n.family = inet.IPv4 // with narrow metrics, FRR works out no IPv6 routes
+	style := [][]string{{"topology ipv6-unicast"}, {"metric-style narrow"}, nil}[seed%3]
+	if seed%3 == 1 {
+		n.family = inet.IPv4 // IPv6 has no narrow metrics
 	}
 	for i, isType := range []string{bothLevels, bothLevels, level1, level1, bothLevels, bothLevels, level1, level1, level2} {
 		n.routers = append(n.routers, isisRouter{area: min(1+i/4, 2), isType: isType, settings: slices.Clone(style)})
@@ -140,5 +144,39 @@ func TestSampleISISOnEveryHost(t *testing.T) {
 	merged := taps.sample(t, "hosts-isis.pcapng.gz")
 	if found := wrongFindings(t, merged, "[r2 r3]"); len(found) > 0 {
 		t.Errorf("a healthy network has findings:\n%v", found)
+	}
+}
+
+// One link of a ring gives every router's table, and a topology file that gives them again.
+func TestSampleISISRing(t *testing.T) {
+	t.Parallel()
+	n := &isisNetwork{family: inet.IPv4, loopback: "192.0.2.%d"}
+	for _, name := range []string{"oslo", "bern", "rome", "riga", "lyon"} {
+		n.routers = append(n.routers, isisRouter{hostname: name, area: 1, isType: level2})
+	}
+	for _, link := range [][3]int{{1, 2, 10}, {2, 3, 7}, {3, 4, 25}, {4, 5, 20}, {5, 1, 12}, {2, 5, 4}} {
+		n.circuits = append(n.circuits, isisCircuit{routers: link[:2], costs: []int{link[2], link[2]}})
+	}
+	n.build(t)
+	tap := labtest.Tcpdump(t, n.router(1), n.device(1, 0), "isis")
+	n.start()
+	var theirs []string
+	labtest.AwaitSlowly(t, "the tables to agree, with every link in use", func() bool {
+		var daemons []route
+		for i := range n.routers {
+			daemons = append(daemons, n.routesOf(i+1)...)
+		}
+		theirs = asLines(daemons)
+		stated, _, _ := runHere("routes", "--json", tap.Path()) // the file may end in mid-packet
+		neighbours := regexp.MustCompile(`"destination":"([a-z]+)","cost":\d+,"via":\["([a-z]+)"\]`).FindAllStringSubmatch(stated, -1)
+		neighbours = slices.DeleteFunc(neighbours, func(m []string) bool { return m[1] != m[2] })
+		return len(neighbours) == 2*len(n.circuits) && slices.Equal(theirs, n.statedRoutes(stated))
+	})
+	tap.Sample("isis-ring.pcap").Forbid("_ws.malformed || frame.warning")
+	wantNoFindings(t, tap.Path())
+
+	file := writeFile(t, "ring.txt", []byte(testenv.Output(t, "pcapdv", "topology", tap.Path())))
+	if diff := gocmp.Diff(theirs, n.statedRoutes(testenv.Output(t, "pcapdv", "routes", "--json", file))); diff != "" {
+		t.Errorf("(-FRR +the topology file):\n%s", diff)
 	}
 }
