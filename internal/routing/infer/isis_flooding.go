@@ -91,6 +91,9 @@ func (t *isisTracker) supersedes(level *isisLevel, entry layers.ISISLSPEntry, he
 	case held.isGone() && t.now-held.received.at > zeroAgeLifetime:
 		return true
 	}
+	if t.now-held.received.at <= floodingTime {
+		return false // a late copy, as in a capture that was merged from several hosts
+	}
 	// While the capture had no adjacency, every router may have been restarted.
 	since := t.followedSince(level.allCircuits())
 	return since != never && held.confirmedAt < since
