@@ -242,7 +242,7 @@ func TestDamagedISISCapturesShowNoFault(t *testing.T) {
 				packets = append(packets, packet)
 				const typeOffset = 21
 				isHello := layers.ISISType(packet.Data[typeOffset]).IsHello()
-				if isMerged && isHello {
+				if isMerged {
 					packet.Time = packet.Time.Add(300 * time.Millisecond)
 					packets = append(packets, packet)
 				}
