@@ -240,8 +240,6 @@ func TestDamagedISISCapturesShowNoFault(t *testing.T) {
 				}
 				packet.Data = packet.Data[:min(len(packet.Data), snapLen)]
 				packets = append(packets, packet)
-				const typeOffset = 21
-				isHello := layers.ISISType(packet.Data[typeOffset]).IsHello()
 				if isMerged {
 					packet.Time = packet.Time.Add(300 * time.Millisecond)
 					packets = append(packets, packet)
