@@ -55,12 +55,16 @@ func writeViewJSON(w *bufio.Writer, lineStart []byte, view *routing.View) error 
 // appendRouteKeys appends a route's keys and values, each after a comma.
 func appendRouteKeys(line []byte, view *routing.View, route *layers.Route) []byte {
 	line = append(line, `,"destination":`...)
-	line = escape.AppendJSON(line, []byte(route.String()))
+	if route.Prefix.IsValid() && route.Router == "" { // a prefix needs no escapes
+		line = append(route.Prefix.AppendTo(append(line, '"')), '"')
+	} else {
+		line = escape.AppendJSON(line, []byte(route.Router))
+	}
 	line = appendCostAndVia(line, route)
 	line = appendASPathKeys(line, route)
 	if route.Kind != layers.RouteIntraArea {
 		line = append(line, `,"type":`...)
-		line = strconv.AppendQuote(line, routeKindNames[route.Kind])
+		line = escape.AppendJSON(line, []byte(routeKindNames[route.Kind]))
 	}
 	if route.Kind == layers.RouteExternal2 {
 		line = append(line, `,"external_cost":`...)

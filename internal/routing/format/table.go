@@ -71,19 +71,28 @@ func printRoutes(w *bufio.Writer, view *routing.View) {
 	if len(routes) == 0 {
 		return
 	}
-	printColumns(w, indent, 1+len(routes), func(row int) []string {
-		if row == 0 {
-			return []string{"destination", "cost", "via"}
-		}
-		return routeCells(view, &routes[row-1])
-	})
+	// All tables of a large network are millions of rows, so the cells are made once, in one buffer.
+	table := cellTable{columns: 4, text: make([]byte, 0, 40*len(routes)), ends: make([]int, 0, 4*(1+len(routes)))}
+	for _, heading := range []string{"destination", "cost", "via", ""} {
+		table.add(heading)
+	}
+	for i := range routes {
+		addRouteCells(&table, view, &routes[i])
+	}
+	table.write(w, indent)
 	if view.Missing != "" {
 		printLine(w, indent+"any others are unknown: %s", view.Missing)
 	}
 }
 
-// routeCells returns a route's destination, cost, next hops and remarks.
-func routeCells(view *routing.View, route *layers.Route) []string {
+// addRouteCells adds a route's destination, cost, next hops and remarks.
+func addRouteCells(table *cellTable, view *routing.View, route *layers.Route) {
+	if route.Router == "" && route.Prefix.IsValid() {
+		table.end(route.Prefix.AppendTo(table.text))
+	} else {
+		table.add(route.Router)
+	}
+	table.end(strconv.AppendUint(table.text, uint64(route.Cost), 10))
 	via := strings.Join(route.Via, " ")
 	if via == "" {
 		via = "direct"
@@ -91,12 +100,13 @@ func routeCells(view *routing.View, route *layers.Route) []string {
 			via = "-" // an advertisement need not name a next hop
 		}
 	}
+	table.add(via)
 	remarks := joinRemarks(Remark(route), view.DoubtOf(route.Destination))
 	_, redistributed := view.Redistributed.Get(route.Destination)
 	if redistributed && len(route.Via) > 0 {
 		remarks = joinRemarks(remarks, "unused: it brings this prefix in itself")
 	}
-	return []string{route.String(), strconv.FormatUint(uint64(route.Cost), 10), via, remarks}
+	table.add(remarks)
 }
 
 // routeKindNames names OSPF's path types (RFC 2328, 11) and IS-IS's levels. Intra-area and
