@@ -27,6 +27,9 @@ func newGenerator(c *corpus, seed uint64) *generator {
 	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0)), corpus: c, framesWith: map[*dissect.Field][]int{}}
 	byKind := map[dissect.Kind][]*dissect.Field{}
 	for _, f := range c.fields {
+		if f.SystemID {
+			continue // tshark takes quotes and patterns for these in some places only; cmd/pcapdv compares them
+		}
 		for i := range c.frames {
 			cell := c.cells[f][i]
 			if len(cell.items) > 0 && !cell.decodedDifferently {

@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"time"
@@ -258,11 +259,12 @@ func (adj *isisAdjacency) hellos() (ofA, ofB *isisHello) {
 	return adj.a.hellos[adj.kind], adj.b.hellos[adj.kind]
 }
 
-// label gives an adjacency the names and the details that are known now.
+// label gives an adjacency the names and the details that are known now. The routers are in
+// order of their system IDs, which does not change when a name is learnt.
 func (n *isisNeighbours) label(adj *isisAdjacency) {
 	a, b := adj.a, adj.b
 	ofA, ofB := adj.hellos()
-	if cmp.Or(cmp.Compare(n.nameOf(a.system), n.nameOf(b.system)), ofA.ipv4.Compare(ofB.ipv4)) > 0 {
+	if cmp.Or(bytes.Compare(a.system[:], b.system[:]), ofA.ipv4.Compare(ofB.ipv4)) > 0 {
 		a, b, ofA, ofB = b, a, ofB, ofA
 	}
 	adj.Routers = []string{n.nameOf(a.system), n.nameOf(b.system)}
