@@ -88,11 +88,22 @@ func compareDaemons(t *testing.T, suite string, network *drawnNetwork) {
 	owners := p.addressOwners(network.nodes)
 	for stage := range stages {
 		want, _ := p.pcapdvRoutes(fmt.Sprintf("events.txt --at %ds", stage))
+		wantsECMP, hasECMP := false, false
 		for _, node := range network.nodes {
 			have := p.kernelTable(fmt.Sprintf("routes%d.%s", stage, node), owners)
 			for _, difference := range network.differences(suite, node, have, want) {
 				t.Errorf("at %ds: %s", stage, difference)
 			}
+			for prefix, route := range have {
+				if strings.Contains(prefix, ":") {
+					wantsECMP = wantsECMP || len(want[routeKey{node, route.destination}]) > 1
+					hasECMP = hasECMP || len(route.via) > 1
+				}
+			}
+		}
+		// FRR may lose some IPv6 paths, but without LANs it keeps those that meet for the first time.
+		if wantsECMP && !hasECMP && !network.lans {
+			t.Errorf("at %ds: no IPv6 route has several next hops", stage)
 		}
 	}
 }
@@ -189,8 +200,8 @@ func (n *drawnNetwork) differences(suite, node string, have map[string]kernelRou
 		case isRouter && (!comparesRouters || route.destination[0] != node[0]):
 		case suite == "frr" && isWanted && len(route.via) == 0 && n.holds(node, prefix):
 			// FRR keeps a prefix of its own, even where another holder is cheaper.
-		case n.lans && (n.isOnLAN(node) || suite == "frr" && strings.Contains(prefix, ":")) && isSomeOf(route.via, via):
-			// Where paths of equal cost meet at a LAN, the daemons keep only some.
+		case (n.isOnLAN(node) || suite == "frr" && strings.Contains(prefix, ":")) && isSomeOf(route.via, via):
+			// Here the daemons may keep only some equal-cost paths; see docs/hoplab-daemons.md.
 		case !isWanted || !slices.Equal(route.via, via):
 			differences = append(differences, fmt.Sprintf("%s has %s by %v, and the file by %v", node, prefix, route.via, via))
 		}

@@ -136,6 +136,7 @@ func TestDaemonErrors(t *testing.T) {
 	p.write("costly.txt", "a b\nb c 1 65536\n")
 	p.write("later.txt", "a b\n\nat 5s cost a b 70000\n")
 	p.write("hops.txt", "a b\nrouter b metric=hops\n")
+	p.run("seq 200 | sed 's/.*/hub r&/' > large.txt")
 	const hide = `unshare --mount sh -ec 'mount --bind /dev/null $(command -v %s); hoplab run net.txt --protocol %s -- true'`
 	for _, test := range []struct {
 		command string
@@ -151,6 +152,7 @@ func TestDaemonErrors(t *testing.T) {
 		{"net.txt --protocol bird --interval 1500ms", 2, "whole seconds"},
 		{"costly.txt --protocol bird", 2, "costly.txt:2: a cost of 65536 is above OSPF's limit of 65535"},
 		{"later.txt --protocol frr", 2, "later.txt:3: a cost of 70000"},
+		{"large.txt --protocol bird", 2, "large.txt:200: 201 routers are too many for BIRD or FRR"},
 		{"hops.txt --protocol frr", 2, "hops.txt:2: OSPF always adds costs up"},
 		{fmt.Sprintf(hide, "bird", "bird"), 1, "bird is not installed; on Debian, install the package bird2"},
 		{fmt.Sprintf(hide, "ospf6d", "frr"), 1, "ospf6d is not installed; on Debian, install the package frr"},

@@ -18,7 +18,6 @@ import (
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/routerd"
-	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -63,11 +62,11 @@ func (s *suiteRouting) routeDifferences(r *router, family inet.Family, destinati
 
 // mayLosePaths reports whether a router may use only some of its equal-cost paths. Both suites
 // do so if a detour leads to one of the router's own LANs at the same cost as its attachment. FRR's
-// OSPFv3 does so wherever paths of equal cost meet at a LAN.
+// OSPFv3 may do so beyond any point at which equal paths have met, depending on the order of its LSAs.
 func (s *suiteRouting) mayLosePaths(r *router, family inet.Family) bool {
 	n := s.network
 	if s.Suite == routerd.FRR && family == inet.IPv6 {
-		return slices.ContainsFunc(n.Routers, func(other *topology.Router) bool { return other.LAN && other.AS == r.AS })
+		return true
 	}
 	for a := range r.Adjacencies() {
 		if a.Near.LAN() == nil {

@@ -27,6 +27,10 @@ const (
 
 var suites = map[topology.Protocol]routerd.Suite{BIRD: routerd.BIRD, FRR: routerd.FRR}
 
+// maxSuiteRouters bounds the memory and the processor time that the daemons take. Each router
+// has one process under BIRD, and four or five under FRR.
+const maxSuiteRouters = 200
+
 // Lines are the user's own lines for the configuration of BIRD or FRR.
 type Lines struct {
 	Router string // as [Network.Find] takes it; "" means every router
@@ -52,6 +56,10 @@ func (n *Network) useSuite() error {
 			return errors.New("lines of configuration are for BIRD or FRR; give --protocol bird or frr")
 		}
 		return nil
+	}
+	if len(n.routers) > maxSuiteRouters {
+		return fmt.Errorf("%s: %d routers are too many for BIRD or FRR: the limit is %d; --protocol central takes more",
+			n.Where(n.routers[maxSuiteRouters].Line), len(n.routers), maxSuiteRouters)
 	}
 	interval := cmp.Or(n.config.Router.Interval, time.Second)
 	if interval%time.Second != 0 {

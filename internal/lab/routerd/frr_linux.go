@@ -118,8 +118,10 @@ func (frr) vtysh(r *Router, args ...string) error {
 		return fmt.Errorf("%s's vtysh: %w", r.Node.Name, err)
 	}
 	watchdog := time.AfterFunc(patience, func() { _ = cmd.Process.Kill() })
-	defer watchdog.Stop()
 	err := cmd.Wait()
+	if !watchdog.Stop() {
+		return fmt.Errorf("%s's vtysh did not finish within %v; is this machine overloaded?", r.Node.Name, patience)
+	}
 
 	if match := frrComplaint.FindStringSubmatch(stderr.String()); match != nil {
 		line, _ := strconv.Atoi(match[1]) // the pattern has only digits there

@@ -13,7 +13,7 @@ import (
 )
 
 // patience is how long a daemon may take to start, or to answer. It only turns a hang into an error.
-const patience = time.Minute
+const patience = 2 * time.Minute
 
 // A process is one daemon.
 type process struct {
