@@ -100,6 +100,10 @@ func (rec *Recording) openTaps(selected selection) error {
 	if len(rec.taps) == 0 {
 		return nil
 	}
+	groupSize := maxGroupedTaps / len(rec.taps)
+	for _, t := range rec.taps { // the range is over the taps so far
+		rec.taps = append(rec.taps, t.openGroup(groupSize)...)
+	}
 	// Timestamping is on or off for the whole kernel, so any node will do.
 	return n.routers[0].node.Do(awaitTimestamps)
 }
@@ -202,10 +206,15 @@ func (rec *Recording) finish(now time.Time) {
 
 func (rec *Recording) findWarnings() []string {
 	var warnings []string
+	drops := map[*capture.Interface]uint32{} // the taps of a group have one interface
 	for _, t := range rec.taps {
-		if dropped := t.dropped(); dropped > 0 {
+		drops[t.iface] += t.dropped()
+	}
+	for _, t := range rec.taps {
+		if dropped := drops[t.iface]; dropped > 0 {
+			delete(drops, t.iface)
 			warnings = append(warnings, fmt.Sprintf("the capture lacks %d of the frames on %s, "+
-				"which came faster than they could be saved; capture one link, or send less", dropped, t.iface.Name))
+				"which came faster than they could be saved; capture fewer links, or give this one a rate", dropped, t.iface.Name))
 		}
 	}
 	if late := rec.merger.outOfOrder; late > 0 {

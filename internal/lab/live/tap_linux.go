@@ -23,7 +23,10 @@ const (
 
 // A tap is a packet socket that receives what arrives at one end of a link.
 type tap struct {
-	fd    int
+	fd             int
+	node           *lab.Node
+	interfaceIndex int
+
 	iface *capture.Interface // the interface under which the capture file lists the tap's packets
 	onLAN bool               // the tap is on a port of a LAN's bridge
 	drops uint32
@@ -46,12 +49,7 @@ func (n *Network) openTap(link *topology.Link, receiver *topology.Router) (*tap,
 		}
 	}
 
-	var fd int
-	err := node.Do(func() (err error) {
-		// SOCK_DGRAM strips the link-layer header, so veth and TUN devices look alike.
-		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
-		return os.NewSyscallError("packet socket", err)
-	})
+	fd, err := openTapSocket(node)
 	if err != nil {
 		return nil, err
 	}
@@ -60,7 +58,17 @@ func (n *Network) openTap(link *topology.Link, receiver *topology.Router) (*tap,
 		return nil, os.NewSyscallError("packet socket", err)
 	}
 	name := n.captureName(sender) + ">" + n.captureName(receiver)
-	return &tap{fd: fd, iface: &capture.Interface{LinkType: capture.LinkRaw, Name: name}, onLAN: receiver.LAN}, nil
+	iface := &capture.Interface{LinkType: capture.LinkRaw, Name: name}
+	return &tap{fd: fd, node: node, interfaceIndex: interfaceIndex, iface: iface, onLAN: receiver.LAN}, nil
+}
+
+func openTapSocket(node *lab.Node) (fd int, err error) {
+	err = node.Do(func() (err error) {
+		// SOCK_DGRAM strips the link-layer header, so veth and TUN devices look alike.
+		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+		return os.NewSyscallError("packet socket", err)
+	})
+	return fd, err
 }
 
 // captureName returns a node's part in the name of a capture's interface. pcapdv reads those names
