@@ -18,7 +18,7 @@ const (
 
 // maxSpeakersOnLAN limits the routers of one LAN under link state and distance vector. Those
 // treat a LAN as a full mesh, on which the messages grow with the cube of its routers.
-const maxSpeakersOnLAN = 64
+const maxSpeakersOnLAN = 32
 
 func check(t *topology.Topology, protocol topology.Protocol) error {
 	if len(t.Routers) > MaxRouters {

@@ -39,7 +39,7 @@ func TestWhatNoLabCanRunIsRefusedByLine(t *testing.T) {
 	for want, file := range map[string]string{
 		"test:3: ls and dv cannot keep traffic from crossing b": "a b\nb c\nrouter b transit=no\n",
 		"test:254: the LAN office has 255 members":              "lan office a b\n" + repeat("host h%d office\n", 253),
-		"test:2: the LAN office has 65 routers":                 "a b\nlan office" + repeat(" r%d", 65),
+		"test:2: the LAN office has 33 routers":                 "a b\nlan office" + repeat(" r%d", 33),
 		"test:10000: 10000 links are too many":                  repeat("a r%d\n", 5000) + repeat("b r%d\n", 5000),
 	} {
 		if n, messages := prepare(t, file, topology.LS); n != nil || !strings.HasPrefix(messages[0], want) {
@@ -129,7 +129,7 @@ func TestOnlyALargeLabHasSlowerTimers(t *testing.T) {
 		{repeat("hub r%d\n", 199), 0, 0},
 		{repeat("hub r%d\n", 999), 5 * time.Second, 150 * time.Second},
 		{"lan office" + repeat(" r%d", 32), 0, 0},
-		{"lan office" + repeat(" r%d", 33), 2 * time.Second, 24 * time.Second},
+		{"lan office" + repeat(" r%d", 32) + "\nhost pc office", 2 * time.Second, 24 * time.Second},
 	} {
 		n, _ := prepare(t, test.file, topology.LS)
 		if got := n.config.Router; got.Interval != test.interval || got.Timeout != test.timeout {
