@@ -90,7 +90,7 @@ func (c Config) check() error {
 	}
 	for i, link := range c.Links {
 		if link.A == "" || link.B == "" {
-			return fmt.Errorf("Links[%d]: an end has no name; set both A and B", i)
+			return fmt.Errorf("an end of Links[%d] has no name; set both A and B", i)
 		}
 	}
 	return nil

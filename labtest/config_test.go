@@ -27,7 +27,7 @@ func TestABadConfigIsRefusedByItsLine(t *testing.T) {
 		{labtest.Config{Links: links(labtest.Link{A: "b", B: "c", Delay: -time.Second})}, "Links[1]: "},
 		{labtest.Config{Links: links(labtest.Link{A: "b", B: "c", Cost: -1})}, "Links[1]: "},
 		{labtest.Config{Links: links(labtest.Link{A: "b", B: "c", Rate: -1})}, "Links[1]: "},
-		{labtest.Config{Links: links(labtest.Link{A: "b"})}, "Links[1]: "},
+		{labtest.Config{Links: links(labtest.Link{A: "b"})}, "Links[1] has no name"},
 		{labtest.Config{Topology: "x a\n", Links: links(labtest.Link{A: "b", B: "b"})}, "Links[1]: "},
 	} {
 		r := &recorder{TB: t}

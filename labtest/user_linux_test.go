@@ -191,7 +191,8 @@ func (m module) testGoTest(t *testing.T) {
 		"coverage: 66.7% of statements\n":           1,
 		"\x16":                                      0,
 	})
-	wantCounts(t, readFile(t, profile), map[string]int{" 1 1\n": 2, " 1 0\n": 1})
+	// Of the three functions, only one has a count of zero.
+	wantCounts(t, readFile(t, profile), map[string]int{"user.go:": 3, " 0\n": 1})
 }
 
 // A file that only the copy on the node reads must still count for go's cache of results.
