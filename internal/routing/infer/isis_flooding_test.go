@@ -193,8 +193,8 @@ func TestISISWithoutCSNPsDoubtsAFullFragment(t *testing.T) {
 	s.want("r1", rowLacking3)
 }
 
-// FuzzISIS replaces one PDU of a real capture, and checks what must hold of any capture.
-func FuzzISIS(f *testing.F) {
+// FuzzISISTables replaces one PDU of a real capture, and checks what must hold of any capture.
+func FuzzISISTables(f *testing.F) {
 	var captures [][][]byte
 	for i, name := range []string{"isis-lan.pcap", "isis-p2p.pcap", "hosts-isis.pcapng.gz"} {
 		pdus := readISISPDUs(f, name)

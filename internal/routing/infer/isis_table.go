@@ -146,7 +146,7 @@ func (c isisClass) kind() layers.RouteKind {
 		return layers.RouteExternal2
 	case c == classDown:
 		return layers.RouteInterArea
-	case c == classLevel2 || c == classOwnLevel2:
+	case c == classLevel2: // a router's own prefix has no type, as it may be in both levels
 		return layers.RouteLevel2
 	}
 	return layers.RouteIntraArea

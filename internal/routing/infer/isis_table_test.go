@@ -113,7 +113,7 @@ func TestISISTables(t *testing.T) {
 			"2 1 [r2], ..."},
 		"level 1 is not captured": {
 			[]*madeLSP{lsp(2, 1, 2, 1, 3, 1).net(1, 7), lsp(2, 2, 1, 1).net(2, 0), lsp(2, 3, 1, 1).area(2).net(3, 0)},
-			"1 7 [] L2?, 2 1 [r2] L2?, 3 1 [r3] L2, ..."},
+			"1 7 []?, 2 1 [r2] L2?, 3 1 [r3] L2, ..."},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newISISScript(t)
