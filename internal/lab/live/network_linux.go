@@ -93,6 +93,7 @@ func New(t *topology.Topology, config Config) (*Network, error) {
 	n.announceOwnAddresses()
 	n.addFirewalls()
 	n.stretchTimers()
+	n.holdForLANs()
 	n.gate.setUp(len(n.routers))
 	n.lab.Reserve = n.needs()
 	if err := n.planTunnels(); err != nil {

@@ -33,11 +33,7 @@ func (n *Network) routesLinkAddresses() bool {
 func (n *Network) slowdown() time.Duration {
 	pairs := 0 // of neighbours that exchange messages
 	for _, r := range n.Routers {
-		if r.LAN {
-			routers := routersOn(r)
-			hosts := len(r.Links) - routers
-			pairs += routers*(routers-1)/2 + routers*hosts
-		}
+		pairs += pairsOn(r)
 	}
 	for _, link := range n.Links {
 		if link.LAN() == nil {
@@ -67,6 +63,27 @@ func (n *Network) stretchTimers() {
 		timers.Timeout = cmp.Or(timers.Timeout, factor*layers.MissedIntervals*timers.Interval)
 	}
 	timers.Hold *= factor * factor
+}
+
+// holdForLANs makes routers wait until all their neighbours on a LAN have answered, before they
+// advertise. Otherwise each answer would start a flood over the LAN's full mesh.
+func (n *Network) holdForLANs() {
+	const fewPairs, holdPerPair = 30, 2 * time.Millisecond
+	for _, lan := range n.Routers {
+		if pairs := pairsOn(lan); pairs > fewPairs {
+			n.config.Router.Hold = max(n.config.Router.Hold, time.Duration(pairs)*holdPerPair)
+		}
+	}
+}
+
+// pairsOn returns how many pairs of a LAN's members exchange messages, or zero for a router.
+func pairsOn(lan *topology.Router) int {
+	if !lan.LAN {
+		return 0
+	}
+	routers := routersOn(lan)
+	hosts := len(lan.Links) - routers
+	return routers*(routers-1)/2 + routers*hosts
 }
 
 // patience returns how long to wait for routing, whose work grows with the square of the routers.
