@@ -170,6 +170,11 @@ func (s *suiteRouting) prepare() error {
 				return err
 			}
 		}
+		if s.Suite == routerd.FRR {
+			// FRR's manual asks for this, so that the kernel's notices of the routes that went with a
+			// link do not cross zebra's replacements. Linux has it from 4.20 on.
+			_ = r.node.Sysctl("ipv6/route/skip_notify_on_dev_down", "1")
+		}
 		if err := s.changes.add(r.node); err != nil {
 			return err
 		}
