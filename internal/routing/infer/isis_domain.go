@@ -40,6 +40,9 @@ func (t *isisTracker) newDomain() *isisDomain {
 		flat:       t.isFlat(),
 	}
 	for _, a := range d.areas {
+		if a.isFollowed() && len(a.unknown) > 0 {
+			d.flat = false // a missing LSP may be of another area
+		}
 		whole := a.level.number == 1 && a.allLSPsNamed && len(a.known) > 1 && len(a.unknown) == 0
 		for _, v := range a.known[:a.routers] {
 			if d.routers[v.name] == nil {
