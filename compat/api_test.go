@@ -16,6 +16,7 @@ import (
 	"github.com/hopkit/hopkit/internal/testenv"
 
 	// Imported so that a change to them is one to this test.
+	_ "github.com/hopkit/hopkit/labtest"
 	_ "github.com/hopkit/hopkit/layers"
 	_ "github.com/hopkit/hopkit/pcaptest"
 	_ "github.com/hopkit/hopkit/traceroute"
@@ -27,7 +28,7 @@ func TestGoAPI(t *testing.T) {
 		return os.Open(strings.TrimSpace(testenv.Output(t, "go", "list", "-export", "-f", "{{.Export}}", path)))
 	})
 	var all []string
-	for _, name := range []string{"layers", "pcaptest", "traceroute"} {
+	for _, name := range []string{"labtest", "layers", "pcaptest", "traceroute"} {
 		pkg, err := compiled.Import("github.com/hopkit/hopkit/" + name)
 		labtest.Must(t, err)
 		for _, id := range pkg.Scope().Names() {

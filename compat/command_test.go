@@ -66,6 +66,8 @@ func TestJSONKeys(t *testing.T) {
 		{"pcapdv routes", "v1/network.txt"},
 		{"pcapdv routes", "../testdata/pcap/ospf2.pcap"},
 		{"pcapdv routes", "../testdata/pcap/rip-split-no.pcap"},
+		{"pcapdv routes", "../testdata/pcap/bgp-vpn.pcap"},
+		{"pcapdv routes", "../testdata/pcap/ospf2.pcap --at 4s"},
 		{"pcapdv routes", "../examples/six-routers.txt --to z"},
 		{"pcapdv check", "../testdata/pcap/bgp.pcap --findings --count 1:arp --count 1:bgp.type==99"},
 		{"pcapdv sim", "../examples/liar.txt --protocol dv"},

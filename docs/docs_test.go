@@ -30,7 +30,7 @@ func TestExamples(t *testing.T) {
 	for _, page := range pages(t) {
 		t.Run(filepath.Base(page), func(t *testing.T) {
 			t.Parallel()
-			if strings.Contains(read(t, page), "$ hoplab demo") {
+			if strings.Contains(read(t, page), "$ hoplab demo") || page == "hoplab-tunnels.md" {
 				labtest.NeedTUN(t)
 			}
 			l := new(lab.Lab)
@@ -54,7 +54,7 @@ func TestExamples(t *testing.T) {
 var (
 	link       = regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]+))?\)`)
 	heading    = regexp.MustCompile(`(?m)^#+ (.*)`)
-	sourcePath = regexp.MustCompile("`((?:cmd|compat|internal|layers|tools|examples|testdata)/[\\w./@-]+)`")
+	sourcePath = regexp.MustCompile("`((?:cmd|compat|internal|labtest|layers|tools|examples|testdata)/[\\w./@-]+)`")
 )
 
 func TestLinksAndPathsLeadSomewhere(t *testing.T) {

@@ -10,7 +10,8 @@ import (
 func TestTheManualQuotesTheExample(t *testing.T) {
 	withoutIndent := strings.NewReplacer("\t", "", "\r", "").Replace
 	example := withoutIndent(readFile(t, "../examples/gotest/mirror_test.go"))
-	blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(withoutIndent(readFile(t, "../docs/labtest.md")), -1)
+	pages := withoutIndent(readFile(t, "../docs/labtest.md") + readFile(t, "../README.md"))
+	blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(pages, -1)
 	if len(blocks) == 0 {
 		t.Fatal("the manual has no Go code")
 	}
