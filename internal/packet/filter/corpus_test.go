@@ -44,6 +44,8 @@ type cell struct {
 
 func capturePaths() []string {
 	paths, _ := filepath.Glob(filepath.Join(testenv.Root(), "testdata/pcap/*.pcap*"))
+	// tshark does not find IS-IS in the frames that a Linux host sends on "any".
+	paths = slices.DeleteFunc(paths, func(path string) bool { return strings.HasPrefix(filepath.Base(path), "hosts-isis") })
 	dir := os.Getenv(testenv.SamplesEnv)
 	if dir == "" {
 		return paths
@@ -80,36 +82,22 @@ func loadCorpus(t *testing.T, perFile int, paths ...string) *corpus {
 	must(t, join.Run(paths))
 	must(t, os.WriteFile(c.path, joined.Bytes(), 0o644))
 
-	// tshark does not find IS-IS in the frames that a Linux host sends on "any".
-	sentISIS, err := filter.Parse("isis && sll.pkttype == 4")
-	must(t, err)
-	var beyondTshark []int
-
 	player := newPlayer()
 	extractor := player.Dissector.Extractor(c.fields...)
 	must(t, player.PlayFile(c.path, func(f *dissect.Frame) error {
 		for _, field := range c.fields {
 			c.cells[field] = append(c.cells[field], cell{})
 		}
-		items := extractor.Extract(f)
-		for _, it := range items {
+		for _, it := range extractor.Extract(f) {
 			it.Bytes = bytes.Clone(it.Bytes)
 			cell := &c.cells[it.Field][c.frames]
 			cell.items = append(cell.items, it)
-		}
-		if sentISIS.Match(items) {
-			beyondTshark = append(beyondTshark, c.frames)
 		}
 		c.frames++
 		return nil
 	}))
 	c.findOrigins(t, perFile, paths)
 	c.markDecodingDifferences(t)
-	for _, cells := range c.cells {
-		for _, frame := range beyondTshark {
-			cells[frame].decodedDifferently = true
-		}
-	}
 	return c
 }
 
