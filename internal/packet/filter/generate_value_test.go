@@ -23,7 +23,8 @@ var mistypedValues = []string{
 // literal returns a term's value or one near it, in any of its spellings.
 func (g *generator) literal(t term) phrase {
 	// tshark 4.0 crashes where it should say that a function and a protocol do not agree.
-	if t.kind != dissect.KindText && t.field != nil && g.oneIn(25) {
+	// It takes a link address in ICMPv6 for bytes in some filters, and for a MAC address in others.
+	if t.kind != dissect.KindText && t.field != nil && !t.isPlain && g.oneIn(25) {
 		return g.allowRefusal(pick(g, mistypedValues...))
 	}
 	if name, ok := g.name(t); ok && g.oneIn(2) {
