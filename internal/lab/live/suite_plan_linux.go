@@ -9,6 +9,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab/routerconfig"
+	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
@@ -126,11 +127,11 @@ type bgpSession struct {
 	adjacency topology.Adjacency // for iBGP, this has no links
 }
 
-var roles = map[topology.Relation]routerconfig.Role{
-	topology.NoRelation: routerconfig.Neighbour,
-	topology.Customer:   routerconfig.Customer,
-	topology.Peer:       routerconfig.Peer,
-	topology.Provider:   routerconfig.Provider,
+var roles = map[routing.Relation]routerconfig.Role{
+	routing.NoRelation: routerconfig.Neighbour,
+	routing.Customer:   routerconfig.Customer,
+	routing.Peer:       routerconfig.Peer,
+	routing.Provider:   routerconfig.Provider,
 }
 
 // sessions returns a router's BGP sessions. Only border routers have routes to tell

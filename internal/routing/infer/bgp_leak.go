@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/hopkit/hopkit/internal/routing"
-	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -44,8 +43,8 @@ type leakSearch struct {
 }
 
 func (t *bgpTracker) checkLeak(a announcement) {
-	policy := t.BGP.Policy
-	if policy == nil {
+	relations := t.BGP.Relations
+	if relations == nil {
 		return
 	}
 	path := sequenceOf(a.path)
@@ -67,12 +66,12 @@ func (t *bgpTracker) checkLeak(a announcement) {
 		// The receiver drops the route. FRR, for one, sends routes back where they came from.
 	case receiver != 0:
 		path = slices.Insert(path, 0, receiver)
-	case isExternal && len(path) > 1 && policy.Relation(path[0], path[1]) >= topology.Peer:
+	case isExternal && len(path) > 1 && relations.Of(path[0], path[1]) >= routing.Peer:
 		t.noteLeak(leakKey{from: path[1], leaker: path[0], toSpeaker: a.half.peer()}, a)
 	}
 	for i := 1; i+1 < len(path); i++ {
 		key := leakKey{from: path[i+1], leaker: path[i], to: path[i-1]}
-		learned, passed := policy.Relation(key.leaker, key.from), policy.Relation(key.leaker, key.to)
+		learned, passed := relations.Of(key.leaker, key.from), relations.Of(key.leaker, key.to)
 		if !learned.ExportsTo(passed) {
 			t.noteLeak(key, a)
 		}
@@ -125,19 +124,19 @@ func (t *bgpTracker) noteLeak(key leakKey, a announcement) {
 
 // reportLeaks makes findings of the leaks, at the end of the capture.
 func (t *bgpTracker) reportLeaks() {
-	policy := t.BGP.Policy
+	relations := t.BGP.Relations
 	for _, l := range t.leaks.leaks {
 		to := l.to
 		if to == 0 {
 			to = t.leaks.firstAS[l.toSpeaker]
 		}
-		passed := policy.Relation(l.leaker, to)
+		passed := relations.Of(l.leaker, to)
 		switch {
 		case to == l.from:
-		case passed >= topology.Peer:
+		case passed >= routing.Peer:
 			t.reportLeak(l, fmt.Sprintf("its %v AS %d", passed, to))
 		case to != 0:
-		case !hasCustomer(policy, l.leaker):
+		case !relations.HasCustomer(l.leaker):
 			t.reportLeak(l, l.toSpeaker+", which can be no customer as the file gives it none").Confidence = routing.Likely
 		default:
 			t.leaks.unknownReceivers = append(t.leaks.unknownReceivers, l.toSpeaker)
@@ -157,29 +156,23 @@ func (t *bgpTracker) reportLeak(l *leak, receiver string) *finding {
 	}
 	found.Message += fmt.Sprintf("AS %d passes routes from its %v AS %d on to %s, and so carries traffic between them: %s. "+
 		"The first has the path %s. AS %[1]d should export only its own and its customers' routes there.",
-		l.leaker, t.BGP.Policy.Relation(l.leaker, l.from), l.from, receiver, routes, l.path)
+		l.leaker, t.BGP.Relations.Of(l.leaker, l.from), l.from, receiver, routes, l.path)
 	for _, frame := range l.frames {
 		found.addFrame(frame)
 	}
 	return found
 }
 
-func hasCustomer(policy *topology.Topology, as uint32) bool {
-	return slices.ContainsFunc(policy.Routers, func(r *topology.Router) bool {
-		return policy.Relation(as, r.AS) == topology.Customer
-	})
-}
-
 // uncheckedForLeaks names the sessions in which a leak would be missed.
 func (t *bgpTracker) uncheckedForLeaks() []string {
-	policy := t.BGP.Policy
-	if policy == nil {
+	relations := t.BGP.Relations
+	if relations == nil {
 		return nil
 	}
 	var unrelated []string
 	for _, h := range slices.Concat(t.live, t.ended) {
 		low, high := min(h.as, h.reverse.as), max(h.as, h.reverse.as)
-		if low != 0 && low != high && policy.Relation(low, high) == topology.NoRelation {
+		if low != 0 && low != high && relations.Of(low, high) == routing.NoRelation {
 			unrelated = append(unrelated, fmt.Sprintf("%d-%d", low, high))
 		}
 	}

@@ -11,13 +11,13 @@ import (
 
 // In these tests AS 1 sends to AS 2. Of the others, 3 is a provider of 1, 4 its peer, and 5
 // its customer, which also buys from 6. Nothing is said of 7.
-func policyOf(t *testing.T, ofAS1 string) *topology.Topology {
+func relationsOf(t *testing.T, ofAS1 string) routing.Relations {
 	text := "r1 r2\nr1 r3\nr1 r4\nr1 r5\nr5 r6\nr1 r7\nas 3 r3\nas 4 r4 peers=1\nas 6 r6\nas 7 r7\n" + ofAS1
 	policy, err := topology.Read("policy", strings.NewReader(text), topology.Options{Warn: func(string) {}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return policy
+	return policy.Relations
 }
 
 const (
@@ -57,7 +57,7 @@ func TestRouteLeaks(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := openPeering(t)
-			p.BGP.Policy = policyOf(t, c.policy)
+			p.BGP.Relations = relationsOf(t, c.policy)
 			p.sendMessages(1, announcePath(10, c.path), announcePath(11, c.path))
 			if c.want == "" {
 				p.Finish(p.at)
@@ -78,7 +78,7 @@ func TestRouteLeaks(t *testing.T) {
 func TestRouteLeaksInMidSession(t *testing.T) {
 	start := func(policy string) *bgpScript {
 		p := &bgpScript{script: newScript(t)}
-		p.BGP.Policy = policyOf(t, policy)
+		p.BGP.Relations = relationsOf(t, policy)
 		p.sendMessages(1, announcePath(10, "1+3"))
 		return p
 	}

@@ -4,7 +4,6 @@ import (
 	"net/netip"
 
 	"github.com/hopkit/hopkit/internal/routing"
-	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
 // BGPOptions are the [Options] that concern only BGP, whose routes come by the million.
@@ -15,8 +14,8 @@ type BGPOptions struct {
 	// OnlySender, if set, leaves out the routes of an MRT file's other peers. A collector's
 	// dump has more routes than [MaxEntries] allows.
 	OnlySender string
-	// Policy, if set, says how ASes are related, so that route leaks can be found.
-	Policy *topology.Topology
+	// Relations, if set, turns on the search for route leaks.
+	Relations routing.Relations
 	// Changed, if set, is given every change to what one speaker announces to another. A
 	// route that is withdrawn has no attributes.
 	Changed func(sender, receiver string, route *routing.BGPRoute)

@@ -23,6 +23,6 @@ func (r *Reader) ReadPolicy(path string) error {
 		return fmt.Errorf(`%s does not say how any ASes are related; add a line such as "as 64501 r1 providers=64502"`,
 			replay.Name(path))
 	}
-	r.Analysis.BGP.Policy = policy
+	r.Analysis.BGP.Relations = policy.Relations
 	return nil
 }

@@ -49,7 +49,7 @@ func ParseAssertion(kind expect.Kind, text string) (*expect.Check, error) {
 
 // Run writes each assertion that fails and each finding, and reports whether it wrote either.
 func (c *Check) Run(out io.Writer, path string) (found bool, err error) {
-	wantFindings := c.Findings || len(c.Assertions) == 0 || c.Input.Analysis.BGP.Policy != nil
+	wantFindings := c.Findings || len(c.Assertions) == 0 || c.Input.Analysis.BGP.Relations != nil
 	network, err := c.read(path, wantFindings)
 	if err != nil {
 		return false, err

@@ -10,7 +10,7 @@ package sim
 import (
 	"net/netip"
 
-	"github.com/hopkit/hopkit/internal/routing/topology"
+	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -27,11 +27,11 @@ func (b *bgpSpeaker) notifyInternalPeers() {
 }
 
 // preferredRelations returns, for each prefix, the best relation of any AS that offers it to this one.
-func (b *bgpSpeaker) preferredRelations() map[netip.Prefix]topology.Relation {
+func (b *bgpSpeaker) preferredRelations() map[netip.Prefix]routing.Relation {
 	if !b.sim.state.HasPolicy() {
 		return nil
 	}
-	preferred := map[netip.Prefix]topology.Relation{}
+	preferred := map[netip.Prefix]routing.Relation{}
 	table := b.node.igp.Table()
 	for _, other := range b.sim.borderRouters[b.node.AS] {
 		_, reachable := table.Get(layers.Destination{Router: other.Name})
@@ -51,8 +51,8 @@ func (b *bgpSpeaker) preferredRelations() map[netip.Prefix]topology.Relation {
 
 // exportable returns the routes that may go to a neighbour of some relation. Each path starts with
 // this AS, so its second AS is the one that the route was learned from.
-func (b *bgpSpeaker) exportable(all asPaths, receiver topology.Relation) asPaths {
-	if topology.Provider.ExportsTo(receiver) {
+func (b *bgpSpeaker) exportable(all asPaths, receiver routing.Relation) asPaths {
+	if routing.Provider.ExportsTo(receiver) {
 		return all // this neighbour gets even the routes that are held back most
 	}
 	allowed := asPaths{}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/google/gopacket"
 
+	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -34,7 +35,7 @@ type bgpSession struct {
 	adjacency topology.Adjacency // from this end to the peer
 	peer      *node
 	peerEnd   *bgpSession
-	relation  topology.Relation // what the peer's AS is to this one
+	relation  routing.Relation // what the peer's AS is to this one
 
 	nextHeader  layers.TCP // the TCP header of the next segment to send
 	broken      bool       // a segment was lost, so no later segment arrives

@@ -15,7 +15,7 @@ import (
 // A peering is one direction of a BGP session.
 type peering struct {
 	sender, receiver *Router
-	relation         Relation // what the sender's AS is to the receiver's
+	relation         routing.Relation // what the sender's AS is to the receiver's
 }
 
 // addExternalRoutes has each border router announce the prefixes that it would learn
@@ -79,7 +79,7 @@ type offer struct {
 // A choice is the route that a domain chose last.
 type choice struct {
 	prefix   netip.Prefix
-	relation Relation
+	relation routing.Relation
 	length   int // of the AS path
 }
 
@@ -93,9 +93,9 @@ type choice struct {
 //
 // chosen has a choice for each domain. It serves all prefixes in turn, which saves clearing it.
 func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peerings map[int][]peering, chosen []choice) {
-	var pending [Provider + 1][][]offer // by relation, and then by the length of the path
+	var pending [routing.Provider + 1][][]offer // by relation, and then by the length of the path
 
-	export := func(domain int, learnedFrom Relation, learnedPath []uint32) {
+	export := func(domain int, learnedFrom routing.Relation, learnedPath []uint32) {
 		path := append([]uint32{n.domains[domain][0].AS}, learnedPath...)
 		sessions := peerings[domain]
 		for i := range sessions {
@@ -130,7 +130,7 @@ func (n *convergedNetwork) propagate(prefix netip.Prefix, origins []int, peering
 		chosen[domain] = choice{prefix: prefix}
 	}
 	for _, domain := range origins {
-		export(domain, NoRelation, nil)
+		export(domain, routing.NoRelation, nil)
 	}
 	for relation := range pending {
 		for length := 0; length < len(pending[relation]); length++ { // the list grows meanwhile
@@ -150,7 +150,7 @@ func (s *State) offers(as uint32, to layers.Destination, tableOf func(router str
 			continue
 		}
 		route, has := tableOf(peer.Name).Get(to)
-		learnedFrom := NoRelation
+		learnedFrom := routing.NoRelation
 		if len(route.ASPath) > 0 {
 			learnedFrom = s.Policy(peer.AS, route.ASPath[0])
 		}

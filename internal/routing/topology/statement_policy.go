@@ -7,9 +7,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/hopkit/hopkit/internal/routing"
 )
 
-var relationsBySetting = map[string]Relation{"providers": Provider, "peers": Peer, "customers": Customer}
+var relationsBySetting = map[string]routing.Relation{"providers": routing.Provider, "peers": routing.Peer, "customers": routing.Customer}
 
 // A statedRelation is one AS number in a list such as "providers=".
 type statedRelation struct {
@@ -35,18 +37,18 @@ func joinLists(settings []string) []string {
 }
 
 // parseRelations records that the ASes in a list have one relation to an AS.
-func (p *parser) parseRelations(as uint32, relation Relation, list string) error {
+func (p *parser) parseRelations(as uint32, relation routing.Relation, list string) error {
 	items := strings.FieldsFunc(list, func(c rune) bool { return c == ',' || c == ' ' })
 	if len(items) == 0 {
 		return fmt.Errorf("%ss= names no AS; list their numbers, as in %[1]ss=64501,64502", relation)
 	}
-	if p.relations == nil {
-		p.relations = map[[2]uint32]Relation{}
+	if p.Relations == nil {
+		p.Relations = routing.Relations{}
 	}
 	for _, item := range items {
 		number, err := strconv.ParseUint(item, 10, 32)
 		neighbour := uint32(number)
-		earlier := p.Relation(as, neighbour)
+		earlier := p.Relations.Of(as, neighbour)
 		switch {
 		case err != nil || number == 0:
 			return fmt.Errorf("%.40q is no AS number; name the routers first, and then numbers, as in %ss=64501,64502",
@@ -55,12 +57,12 @@ func (p *parser) parseRelations(as uint32, relation Relation, list string) error
 			return fmt.Errorf("AS %d cannot be its own %s; take it off the list", as, relation)
 		case earlier == relation:
 			continue
-		case earlier != NoRelation:
+		case earlier != routing.NoRelation:
 			return fmt.Errorf("AS %d is a %s of AS %d already, so it cannot be its %s; keep one of the two",
 				neighbour, earlier, as, relation)
 		}
-		p.relations[[2]uint32{as, neighbour}] = relation
-		p.relations[[2]uint32{neighbour, as}] = relation.Reverse()
+		p.Relations[[2]uint32{as, neighbour}] = relation
+		p.Relations[[2]uint32{neighbour, as}] = relation.Reverse()
 		p.statedRelations = append(p.statedRelations, statedRelation{p.line, as, neighbour})
 	}
 	return nil
@@ -96,10 +98,10 @@ func (p *parser) checkPolicy() error {
 func (p *parser) checkProviderCycles() error {
 	providers := map[uint32][]statedRelation{} // by customer, with the provider as the neighbour
 	for _, stated := range p.statedRelations {
-		if p.Relation(stated.as, stated.neighbour) == Customer {
+		if p.Relations.Of(stated.as, stated.neighbour) == routing.Customer {
 			stated.as, stated.neighbour = stated.neighbour, stated.as
 		}
-		if p.Relation(stated.as, stated.neighbour) == Provider {
+		if p.Relations.Of(stated.as, stated.neighbour) == routing.Provider {
 			providers[stated.as] = append(providers[stated.as], stated)
 		}
 	}
@@ -146,7 +148,7 @@ func (p *parser) warnOfUnmatchedRelations() {
 		}
 		for adjacency := range link.Adjacencies(link.Ends[0]) {
 			a, b := adjacency.From.AS, adjacency.To.AS
-			if p.Relation(a, b) != NoRelation {
+			if p.Relations.Of(a, b) != routing.NoRelation {
 				linked[[2]uint32{a, b}], linked[[2]uint32{b, a}] = true, true
 			} else if link.LAN() == nil && !warned {
 				warned = true

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/hopkit/hopkit/internal/routing"
 )
 
 func TestRates(t *testing.T) {
@@ -79,12 +81,12 @@ func TestRelationsAreSaidOnEitherSide(t *testing.T) {
 		strings.ReplaceAll(network+"as 1 providers=2,3\nas 2 peers=3", " ", ","),
 	} {
 		n := mustReadText(t, text)
-		got := fmt.Sprint(n.Relation(1, 2), n.Relation(3, 1), n.Relation(2, 3), n.Relation(1, 4), n.Policy(1, 4))
+		got := fmt.Sprint(n.Relations.Of(1, 2), n.Relations.Of(3, 1), n.Relations.Of(2, 3), n.Relations.Of(1, 4), n.Policy(1, 4))
 		if want := "provider customer peer neighbour peer"; got != want {
 			t.Errorf("%q: got %s, want %s", text, got, want)
 		}
 	}
-	if got := mustReadText(t, network).Policy(1, 2); got != NoRelation {
+	if got := mustReadText(t, network).Policy(1, 2); got != routing.NoRelation {
 		t.Errorf("without a policy, AS 2 is a %s", got)
 	}
 }

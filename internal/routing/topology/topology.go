@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/inet"
+	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -30,13 +31,13 @@ type Topology struct {
 	Demands []Demand
 	// Protocols holds, by AS number, the protocol of each autonomous system that names one.
 	Protocols map[uint32]Protocol
+	// Relations holds what the file says of providers, peers and customers.
+	Relations routing.Relations
 
 	file        string             // the name of the file, for Where
 	prefixLines map[heldPrefix]int // the line that gives each prefix to its holder
 	byName      map[string]*Router
 	byEnds      map[[2]*Router]*Link
-	// relations holds, for a pair of AS numbers, what the second is to the first.
-	relations map[[2]uint32]Relation
 }
 
 // A Protocol is a way of routing inside an autonomous system.
