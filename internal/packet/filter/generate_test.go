@@ -284,6 +284,9 @@ func (g *generator) betweenFields(left term, frame int) phrase {
 	if right.kind != left.kind && (left.masked || right.masked) {
 		right = left // tshark 4.0 takes a field for bytes only beside a plain slice
 	}
+	if right.kind != left.kind && (left.kind == dissect.KindIPv6 || right.kind == dissect.KindIPv6) {
+		right = left // tshark 4.0 does not even find ipv6.src[0:16] equal to ipv6.src
+	}
 	if right.kind != left.kind {
 		g.mayRefuse = true
 	}
