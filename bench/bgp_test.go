@@ -15,7 +15,7 @@ import (
 
 	"github.com/google/gopacket"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -134,15 +134,15 @@ func (t fullTable) capture(b *testing.B) string {
 // writeMRT writes the records that a function gives to put.
 func writeMRT(b *testing.B, records func(put func(recordType, subtype int, body ...[]byte))) string {
 	file, err := os.Create(filepath.Join(b.TempDir(), "table.mrt"))
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	w := bufio.NewWriter(file)
 	records(func(recordType, subtype int, body ...[]byte) {
 		joined := slices.Concat(body...)
 		w.Write(uint32s(1_700_000_000, recordType<<16|subtype, len(joined)))
 		w.Write(joined)
 	})
-	labtest.Must(b, w.Flush())
-	labtest.Must(b, file.Close())
+	harness.Must(b, w.Flush())
+	harness.Must(b, file.Close())
 	return file.Name()
 }
 
@@ -191,7 +191,7 @@ func wantRouteCount(b *testing.B, file string, want int) {
 	var lines lineCounter
 	routes := exec.Command("pcapdv", "routes", "--json", file)
 	routes.Stdout = &lines
-	labtest.Must(b, routes.Run())
+	harness.Must(b, routes.Run())
 	if int(lines) != want {
 		b.Fatalf("%d routes, and not %d", lines, want)
 	}

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -46,7 +46,7 @@ func timeToConverge(b *testing.B, suite, topology string) float64 {
 		if len(out) > 0 {
 			b.Fatalf("hoplab says:\n%s", out)
 		}
-		labtest.Must(b, err)
+		harness.Must(b, err)
 	}
 	return median(times)
 }

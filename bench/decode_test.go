@@ -15,7 +15,7 @@ import (
 	gp "github.com/google/gopacket/layers"
 	"github.com/google/gopacket/pcapgo"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -55,14 +55,14 @@ func (m mixer) packet(b *testing.B) (packet stack, v6 bool) {
 		return stack{m.datagram(kind == 3, layers.IPProtocolUDP), udp, data}, kind == 3
 	case 4:
 		quote, err := layers.Serialize(m.datagram(false, layers.IPProtocolUDP), udp, data)
-		labtest.Must(b, err)
+		harness.Must(b, err)
 		icmp := &layers.ICMPv4{Type: layers.ICMPv4TimeExceeded}
 		return stack{m.datagram(false, layers.IPProtocolICMPv4), icmp, gopacket.Payload(quote[:quoteLen])}, false
 	case 5:
 		return stack{m.datagram(false, layers.IPProtocolICMPv4), &layers.ICMPv4{Type: layers.ICMPv4EchoRequest}, data}, false
 	}
 	inner, err := layers.Serialize(m.datagram(true, layers.IPProtocolICMPv6), &layers.ICMPv6{Type: layers.ICMPv6EchoRequest}, data)
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	return stack{m.datagram(false, layers.IPProtocolIPv6), gopacket.Payload(inner)}, false
 }
 
@@ -73,27 +73,27 @@ func (m mixer) frame(b *testing.B) []byte {
 		eth.EthernetType = gp.EthernetTypeIPv6
 	}
 	frame, err := layers.Serialize(append(stack{eth}, packet...)...)
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	return frame
 }
 
 // writeCapture makes a pcap file of the frames that next returns, until that is nil.
 func writeCapture(b *testing.B, next func(n int) []byte) string {
 	file, err := os.Create(filepath.Join(b.TempDir(), "bench.pcap"))
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	out := bufio.NewWriterSize(file, 1<<20)
 	w := pcapgo.NewWriter(out)
-	labtest.Must(b, w.WriteFileHeader(1<<16, gp.LinkTypeEthernet))
+	harness.Must(b, w.WriteFileHeader(1<<16, gp.LinkTypeEthernet))
 	for n := 0; ; n++ {
 		frame := next(n)
 		if frame == nil {
 			break
 		}
 		at := time.Unix(1_700_000_000, int64(n)*100_000)
-		labtest.Must(b, w.WritePacket(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(frame), Length: len(frame)}, frame))
+		harness.Must(b, w.WritePacket(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(frame), Length: len(frame)}, frame))
 	}
-	labtest.Must(b, out.Flush())
-	labtest.Must(b, file.Close())
+	harness.Must(b, out.Flush())
+	harness.Must(b, file.Close())
 	return file.Name()
 }
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/lab/live"
 	"github.com/hopkit/hopkit/internal/routing/sim"
 	"github.com/hopkit/hopkit/internal/routing/topology"
@@ -28,10 +28,10 @@ func build(b *testing.B, ctx context.Context, text string) *live.Network {
 
 func buildFor(b *testing.B, ctx context.Context, text string, protocol topology.Protocol) *live.Network {
 	t, err := topology.Read("bench", strings.NewReader(text), topology.Options{})
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	n, err := live.New(t, live.Config{Protocol: protocol, Router: sim.Defaults().Router, Warn: func(w string) { b.Log(w) }})
-	labtest.Must(b, err)
-	labtest.Must(b, n.Build(ctx))
+	harness.Must(b, err)
+	harness.Must(b, n.Build(ctx))
 	b.Cleanup(func() { n.Close() })
 	return n
 }
@@ -62,7 +62,7 @@ ip -n r%[1]d address add 2001:db8:%[2]d::%[3]d/64 dev eth%[2]d nodad
 
 func BenchmarkLab(b *testing.B) {
 	routers, links := germany50Size()
-	host := labtest.Start(b, lab.Chain(0)).Node("src")
+	host := harness.Start(b, lab.Chain(0)).Node("src")
 	ours := timed(5, func() { build(b, b.Context(), topologyOf(links)) })
 	theirs := timed(3, func() { command("sh -e", writeFile(b, ipScript(routers, links))).on(host, lab.Root).run(b) })
 	reportTimes(b, ours, theirs)
@@ -78,13 +78,13 @@ var ownProtocols = []topology.Protocol{topology.LS, topology.DV, live.Central}
 
 // BenchmarkSmallLab builds five routers, and waits for their routing.
 func BenchmarkSmallLab(b *testing.B) {
-	labtest.Start(b, new(lab.Lab))
+	harness.Start(b, new(lab.Lab))
 	b.ReportMetric(0, "ns/op")
 	for _, protocol := range ownProtocols {
 		seconds := timed(9, func() {
 			n := buildFor(b, b.Context(), topologyOf(randomLinks(5, 6)), protocol)
-			labtest.Must(b, n.Route(b.Context()))
-			labtest.Must(b, n.Converge(b.Context()))
+			harness.Must(b, n.Route(b.Context()))
+			harness.Must(b, n.Converge(b.Context()))
 		})
 		b.ReportMetric(seconds, "s-"+string(protocol))
 	}
@@ -93,7 +93,7 @@ func BenchmarkSmallLab(b *testing.B) {
 // BenchmarkLargeLab times all of "hoplab run" on a thousand routers, up to a ping from the first
 // to the last of them. It needs about 4 GB of memory.
 func BenchmarkLargeLab(b *testing.B) {
-	labtest.Start(b, new(lab.Lab))
+	harness.Start(b, new(lab.Lab))
 	routers := size(1000, 20)
 	file := writeFile(b, topologyOf(randomLinks(routers, routers*3/2)))
 	for _, protocol := range []string{"central", "ls"} {
@@ -110,7 +110,7 @@ func BenchmarkLargeLab(b *testing.B) {
 // BenchmarkLinkRate has iperf3 measure links with a rate, and reports what arrives as a share of
 // what should. A full frame of 1514 bytes carries 1448 of TCP's.
 func BenchmarkLinkRate(b *testing.B) {
-	labtest.Start(b, new(lab.Lab))
+	harness.Start(b, new(lab.Lab))
 	for _, test := range []struct{ name, file string }{
 		{"1mbit", "a b 1 rate=1mbit"},
 		{"100mbit", "a b 1 rate=100mbit"},
@@ -120,8 +120,8 @@ func BenchmarkLinkRate(b *testing.B) {
 	}[:size(5, 1)] {
 		b.Run(test.name, func(b *testing.B) {
 			n := buildFor(b, b.Context(), test.file, live.Central)
-			labtest.Must(b, n.Route(b.Context()))
-			labtest.Spawn(b, n.Node(n.Router("b")), lab.Root, "iperf3 --server --forceflush").Await("listening")
+			harness.Must(b, n.Route(b.Context()))
+			harness.Spawn(b, n.Node(n.Router("b")), lab.Root, "iperf3 --server --forceflush").Await("listening")
 			rate, _ := pair{B: b, from: n.Node(n.Router("a")), target: "b"}.iperf("-4")
 			b.ReportMetric(100*rate/(float64(n.Links[0].Rate)*1448/1514), "%-of-rate")
 			b.ReportMetric(0, "ns/op")
@@ -158,13 +158,13 @@ func (r ring) routed(cut bool) bool {
 func (r ring) reconvergence(b *testing.B, setUp func(bool) error) float64 {
 	var times []float64
 	for round := range size(5, 1) {
-		labtest.Await(b, "the ring to be whole", func() bool { return r.routed(false) })
+		harness.Await(b, "the ring to be whole", func() bool { return r.routed(false) })
 		time.Sleep(time.Duration(size(6000+200*round, 0)) * time.Millisecond)
 		start := time.Now()
-		labtest.Must(b, setUp(false))
-		labtest.Await(b, "routes round the cut", func() bool { return r.routed(true) })
+		harness.Must(b, setUp(false))
+		harness.Await(b, "routes round the cut", func() bool { return r.routed(true) })
 		times = append(times, time.Since(start).Seconds())
-		labtest.Must(b, setUp(true))
+		harness.Must(b, setUp(true))
 	}
 	return median(times)
 }
@@ -186,13 +186,13 @@ func BenchmarkReconvergence(b *testing.B) {
 		l.Link(theirs[i].Name, fmt.Sprint("r", (i+1)%routers))
 		theirs[i].Addresses = []netip.Addr{loopback(i)}
 	}
-	labtest.Start(b, l)
+	harness.Start(b, l)
 
 	n := build(b, b.Context(), topologyOf(links))
 	for _, r := range n.Routers {
 		ours = append(ours, n.Node(r))
 	}
-	labtest.Must(b, n.Route(b.Context()))
+	harness.Must(b, n.Route(b.Context()))
 	ourTime := ours.reconvergence(b, func(up bool) error {
 		event := topology.Event{Action: topology.Down, Router: n.Routers[0], Link: n.Links[0]}
 		if up {
@@ -203,7 +203,7 @@ func BenchmarkReconvergence(b *testing.B) {
 
 	for i, node := range theirs {
 		config := writeFile(b, fmt.Sprintf(birdConfig, loopback(i)))
-		labtest.Spawn(b, node, lab.Root, "bird -f -c "+config+" -s "+config+".socket")
+		harness.Spawn(b, node, lab.Root, "bird -f -c "+config+" -s "+config+".socket")
 	}
 	reportTimes(b, ourTime, theirs.reconvergence(b, l.Link("r0", "r1").SetUp))
 }

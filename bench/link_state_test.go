@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -33,7 +33,7 @@ func isisLevel2(b *testing.B, routers int, links []link) string {
 	add := func(pdu *layers.ISIS, body layers.ISISBody) {
 		pdu.TLVs = body.TLVs()
 		data, err := layers.Serialize(pdu)
-		labtest.Must(b, err)
+		harness.Must(b, err)
 		addresses, llc := []byte{1, 0x80, 0xc2, 0, 0, 0x15, 2, 0, 0, 0, 0, 1}, []byte{0xfe, 0xfe, 3}
 		frames = append(frames, slices.Concat(be.AppendUint16(addresses, uint16(len(llc)+len(data))), llc, data))
 	}

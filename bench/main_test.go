@@ -15,11 +15,11 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "hoplab", "pcapdv", "tunnel6in4") }
+func TestMain(m *testing.M) { harness.Main(m, "gotraceroute", "hoplab", "pcapdv", "tunnel6in4") }
 
 // size returns full or, under -short, small.
 func size(full, small int) int {
@@ -54,9 +54,9 @@ func (c program) run(b *testing.B) time.Duration {
 	cmd := exec.Command(c.argv[0], c.argv[1:]...)
 	cmd.Stderr = &stderr
 	if c.node != nil {
-		labtest.Must(b, c.node.Start(cmd, c.priv))
+		harness.Must(b, c.node.Start(cmd, c.priv))
 	} else {
-		labtest.Must(b, cmd.Start())
+		harness.Must(b, cmd.Start())
 	}
 	start := time.Now()
 	if err := cmd.Wait(); err != nil {
@@ -73,9 +73,9 @@ func (c program) peakMB(b *testing.B) float64 {
 	c.argv = append([]string{"time", "-f%M", "-o", report}, c.argv...)
 	c.run(b)
 	text, err := os.ReadFile(report)
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	kb, err := strconv.ParseFloat(strings.TrimSpace(string(text)), 64)
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	return kb * 1024 / 1e6
 }
 
@@ -115,6 +115,6 @@ func timed(rounds int, f func()) float64 {
 
 func writeFile(b *testing.B, text string) string {
 	path := filepath.Join(b.TempDir(), "file.txt")
-	labtest.Must(b, os.WriteFile(path, []byte(text), 0o644))
+	harness.Must(b, os.WriteFile(path, []byte(text), 0o644))
 	return path
 }

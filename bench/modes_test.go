@@ -14,13 +14,13 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // sent returns how many packets a node has sent on its first link.
 func sent(b *testing.B, n *lab.Node) float64 {
 	dev, err := n.Netlink().LinkByName("eth0")
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	return float64(dev.Attrs().Statistics.TxPackets)
 }
 
@@ -30,12 +30,12 @@ func BenchmarkMultipath(b *testing.B) {
 	for _, name := range branches {
 		l.Path("fork", name, "join", "dst")
 	}
-	src, target := labtest.Start(b, l).Node("src"), l.Node("dst").Addr(inet.IPv4).String()
+	src, target := harness.Start(b, l).Node("src"), l.Node("dst").Addr(inet.IPv4).String()
 	ours, theirs := command("gotraceroute -n --multipath --json", target), command("scamper -c tracelb -i", target)
 	runs := size(100, 5)
 	complete := 0
 	for range runs {
-		output := labtest.Run(b, src, strings.Join(ours.argv, " "))
+		output := harness.Run(b, src, strings.Join(ours.argv, " "))
 		_, links, _ := strings.Cut(output, `"links"`)
 		if strings.Count(links, `"to"`) == 3*len(branches) {
 			complete++
@@ -64,8 +64,8 @@ func BenchmarkTargets(b *testing.B) {
 			for i, next := range []string{"r2", "r3", "r4", "dst"} {
 				l.Node(fmt.Sprint("r", i+1)).Route(prefix, next)
 			}
-			src := labtest.Start(b, l).Node("src")
-			labtest.Must(b, l.Node("dst").Netlink().RouteAdd(&netlink.Route{Dst: inet.IPNet(prefix), Type: unix.RTN_LOCAL, Scope: unix.RT_SCOPE_HOST, LinkIndex: 1}))
+			src := harness.Start(b, l).Node("src")
+			harness.Must(b, l.Node("dst").Netlink().RouteAdd(&netlink.Route{Dst: inet.IPNet(prefix), Type: unix.RTN_LOCAL, Scope: unix.RT_SCOPE_HOST, LinkIndex: 1}))
 			var list strings.Builder
 			target := prefix.Addr()
 			for range size(10_000, 20) {

@@ -11,7 +11,7 @@ import (
 	"github.com/google/gopacket"
 	gp "github.com/google/gopacket/layers"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/packet/dissect"
 	"github.com/hopkit/hopkit/internal/packet/replay"
 	"github.com/hopkit/hopkit/internal/routing/input"
@@ -24,7 +24,7 @@ func frame4(b *testing.B, protocol layers.IPProtocol, upper ...gopacket.Serializ
 	eth := &gp.Ethernet{SrcMAC: make([]byte, 6), DstMAC: make([]byte, 6), EthernetType: gp.EthernetTypeIPv4}
 	ip := &layers.Datagram{Src: netip.MustParseAddr("192.0.2.1"), Dst: netip.MustParseAddr("192.0.2.2"), TTL: 1, Protocol: protocol}
 	frame, err := layers.Serialize(append(stack{eth, ip}, upper...)...)
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	return frame
 }
 
@@ -75,7 +75,7 @@ func BenchmarkOSPF(b *testing.B) {
 	read := func() input.Network {
 		s := input.Reader{Player: &replay.Player{Dissector: dissect.New(dissect.Options{}), Warn: func(w string) { b.Fatal(w) }}}
 		n, err := s.Open(file)
-		labtest.Must(b, err)
+		harness.Must(b, err)
 		return n
 	}
 	ours := timed(7, func() {

@@ -15,7 +15,7 @@ import (
 	"gonum.org/v1/gonum/graph/path"
 	"gonum.org/v1/gonum/graph/simple"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -90,7 +90,7 @@ func BenchmarkSim(b *testing.B) {
 			run := func(routers, links, rounds int) (seconds float64, total traffic, c program) {
 				c = command("pcapdv sim --json -w /dev/null --protocol "+protocol, writeFile(b, topologyOf(randomLinks(routers, links))))
 				for line := range strings.Lines(testenv.Output(b, c.argv[0], c.argv[1:]...)) {
-					labtest.Must(b, json.Unmarshal([]byte(line), &total))
+					harness.Must(b, json.Unmarshal([]byte(line), &total))
 				}
 				return timed(rounds, func() { c.run(b) }), total, c
 			}
@@ -118,7 +118,7 @@ func BenchmarkStreaming(b *testing.B) {
 				file := filepath.Join(b.TempDir(), "sim.pcapng")
 				command("pcapdv sim --protocol "+protocol+" --until "+until, network, "-w", file).run(b)
 				info, err := os.Stat(file)
-				labtest.Must(b, err)
+				harness.Must(b, err)
 				b.ReportMetric(0, "ns/op")
 				b.ReportMetric(float64(info.Size())/1e6, "MB-file")
 				b.ReportMetric(command("pcapdv routes", file).peakMB(b), "MB-routes")

@@ -12,7 +12,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // twelveHops returns a path whose first link gives every hop a 20 ms round trip,
@@ -50,7 +50,7 @@ func BenchmarkTrace(b *testing.B) {
 			b.Run(c.name+"/"+user.name, func(b *testing.B) {
 				l, sent := twelveHops()
 				c.setup(l)
-				src := labtest.Start(b, l).Node("src")
+				src := harness.Start(b, l).Node("src")
 				target := l.Node("dst").Addr(inet.IPv4).String()
 				ours := command("gotraceroute -n", target).on(src, user.privilege)
 				theirs := command("traceroute -n", target).on(src, user.privilege)
@@ -78,9 +78,9 @@ func BenchmarkTraceWithDeadDNS(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			l, _ := twelveHops()
 			l.Node("src").Files = map[string]string{"/etc/resolv.conf": c.resolvConf}
-			src, target := labtest.Start(b, l).Node("src"), l.Node("dst").Addr(inet.IPv4).String()
+			src, target := harness.Start(b, l).Node("src"), l.Node("dst").Addr(inet.IPv4).String()
 			neverAnswers := dns.HandlerFunc(func(dns.ResponseWriter, *dns.Msg) {})
-			labtest.Must(b, src.ServeDNS(netip.MustParseAddrPort("127.0.0.9:53"), neverAnswers))
+			harness.Must(b, src.ServeDNS(netip.MustParseAddrPort("127.0.0.9:53"), neverAnswers))
 			named := command("gotraceroute -A "+c.flags, target).on(src, lab.Root)
 			dead, numeric := compare(b, 5, named, command("gotraceroute -n", target).on(src, lab.Root))
 			b.ReportMetric(dead-numeric, "s-added")

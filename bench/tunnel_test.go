@@ -15,7 +15,7 @@ import (
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // A carrier is what takes IPv6 from one host to the other.
@@ -35,7 +35,7 @@ type pair struct {
 	carrier carrier
 	from    *lab.Node
 	target  string
-	tunnel  *labtest.Process // the first host's tunnel6in4, if it has one
+	tunnel  *harness.Process // the first host's tunnel6in4, if it has one
 }
 
 func newPair(b *testing.B, c carrier, mtu int) pair {
@@ -43,7 +43,7 @@ func newPair(b *testing.B, c carrier, mtu int) pair {
 	if c == noTunnel {
 		l.Link("a", "b").MTU = mtu
 	}
-	labtest.Start(b, l)
+	harness.Start(b, l)
 	from, to := l.Node("a"), l.Node("b")
 	p := pair{B: b, carrier: c, from: from, target: to.Addr(inet.IPv6).String()}
 	if c != noTunnel {
@@ -51,12 +51,12 @@ func newPair(b *testing.B, c carrier, mtu int) pair {
 		p.startEnd(to, from, p.target, mtu)
 		p.tunnel = p.startEnd(from, to, "2001:db8:ff::1", mtu)
 	}
-	labtest.Spawn(b, to, lab.Root, "iperf3 --server --forceflush").Await("listening")
+	harness.Spawn(b, to, lab.Root, "iperf3 --server --forceflush").Await("listening")
 	return p
 }
 
 // startEnd starts one end of a tunnel. It returns the process, if that is tunnel6in4.
-func (p pair) startEnd(node, peer *lab.Node, address string, mtu int) *labtest.Process {
+func (p pair) startEnd(node, peer *lab.Node, address string, mtu int) *harness.Process {
 	remote := peer.Addr(inet.IPv4).String()
 	switch p.carrier {
 	case kernelPath, userspacePath:
@@ -64,20 +64,20 @@ func (p pair) startEnd(node, peer *lab.Node, address string, mtu int) *labtest.P
 		if p.carrier == userspacePath {
 			line += " --datapath userspace" // the other is the default
 		}
-		tunnel := labtest.Spawn(p, node, lab.Root, line)
+		tunnel := harness.Spawn(p, node, lab.Root, line)
 		tunnel.Await(" is up ")
 		if !strings.Contains(tunnel.Stderr.String(), "datapath "+string(p.carrier)+": ") {
 			p.Fatalf("the %s data path is not in use", p.carrier)
 		}
 		return tunnel
 	case socat:
-		labtest.Spawn(p, node, lab.Root, "socat TUN,tun-name=six,iff-no-pi,iff-up IP4-SENDTO:"+remote+":41")
-		labtest.Await(p, "socat's device", func() bool { return strings.Contains(labtest.Run(p, node, "ip link"), "six") })
+		harness.Spawn(p, node, lab.Root, "socat TUN,tun-name=six,iff-no-pi,iff-up IP4-SENDTO:"+remote+":41")
+		harness.Await(p, "socat's device", func() bool { return strings.Contains(harness.Run(p, node, "ip link"), "six") })
 	case sit:
-		labtest.Run(p, node, "ip tunnel add six mode sit ttl 64 remote "+remote+" local "+node.Addr(inet.IPv4).String())
+		harness.Run(p, node, "ip tunnel add six mode sit ttl 64 remote "+remote+" local "+node.Addr(inet.IPv4).String())
 	}
-	labtest.Run(p, node, fmt.Sprint("ip link set six up mtu ", mtu))
-	labtest.Run(p, node, "ip address add "+address+"/64 dev six nodad")
+	harness.Run(p, node, fmt.Sprint("ip link set six up mtu ", mtu))
+	harness.Run(p, node, "ip address add "+address+"/64 dev six nodad")
 	return nil
 }
 
@@ -92,8 +92,8 @@ func (p pair) iperf(args string) (rate, bits float64) {
 			} `json:"sum_received"`
 		}
 	}
-	out := labtest.Run(p, p.from, fmt.Sprintf("iperf3 --json --time %d --client %s %s", size(2, 1), p.target, args))
-	labtest.Must(p, json.Unmarshal([]byte(out), &report))
+	out := harness.Run(p, p.from, fmt.Sprintf("iperf3 --json --time %d --client %s %s", size(2, 1), p.target, args))
+	harness.Must(p, json.Unmarshal([]byte(out), &report))
 	if report.Error != "" {
 		p.Fatal(report.Error)
 	}
@@ -102,7 +102,7 @@ func (p pair) iperf(args string) (rate, bits float64) {
 
 // ping starts pinging for half as long as iperf runs. Its result is the median in microseconds.
 func (p pair) ping() (result func() float64) {
-	ping := labtest.Spawn(p, p.from, lab.Root, fmt.Sprintf("ping -n -i 0.01 -c %d %s", 50*size(2, 1), p.target))
+	ping := harness.Spawn(p, p.from, lab.Root, fmt.Sprintf("ping -n -i 0.01 -c %d %s", 50*size(2, 1), p.target))
 	return func() float64 { return 1e3 * median(numbers(p.B, `time=([\d.]+)`, ping.Output())) }
 }
 
@@ -110,7 +110,7 @@ func (p pair) ping() (result func() float64) {
 func numbers(b *testing.B, pattern, text string) (all []float64) {
 	for _, m := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
 		n, err := strconv.ParseFloat(m[1], 64)
-		labtest.Must(b, err)
+		harness.Must(b, err)
 		all = append(all, n)
 	}
 	return all
@@ -118,7 +118,7 @@ func numbers(b *testing.B, pattern, text string) (all []float64) {
 
 func readProc(b *testing.B, name string) string {
 	text, err := os.ReadFile("/proc/" + name)
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	return string(text)
 }
 
@@ -162,8 +162,8 @@ func (p pair) measure(record func(unit string, value float64)) {
 
 // BenchmarkTunnel compares the data paths with socat or, in a guest, with the kernel's sit.
 func BenchmarkTunnel(b *testing.B) {
-	labtest.NeedTUN(b)
-	labtest.NeedTCX(b)
+	harness.NeedTUN(b)
+	harness.NeedTCX(b)
 	peer := socat
 	if guest.Inside() != "" {
 		peer = sit
@@ -198,8 +198,8 @@ func BenchmarkTunnel(b *testing.B) {
 // One stream's speed varies by a third from run to run. So the kernel path's ratio to the next
 // best thing is the median of many pairs of runs.
 func BenchmarkKernelPathRatio(b *testing.B) {
-	labtest.NeedTUN(b)
-	labtest.NeedTCX(b)
+	harness.NeedTUN(b)
+	harness.NeedTCX(b)
 	reference := noTunnel
 	if guest.Inside() != "" {
 		reference = sit
@@ -220,8 +220,8 @@ func BenchmarkKernelPathRatio(b *testing.B) {
 }
 
 func BenchmarkIdleTunnel(b *testing.B) {
-	labtest.NeedTUN(b)
-	labtest.NeedTCX(b)
+	harness.NeedTUN(b)
+	harness.NeedTCX(b)
 	p := newPair(b, kernelPath, 1280)
 	before := p.processCPU()
 	time.Sleep(time.Duration(size(30, 1)) * time.Second)

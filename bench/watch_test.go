@@ -17,7 +17,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -32,7 +32,7 @@ func BenchmarkWatch(b *testing.B) {
 			src, list := manyPaths(b, hops, targets)
 			dir := b.TempDir()
 			scraped := filepath.Join(dir, "metrics")
-			labtest.Spawn(b, src, lab.Root, "sh -c", `while sleep 0.5; do
+			harness.Spawn(b, src, lab.Root, "sh -c", `while sleep 0.5; do
 				curl -sf --compressed -o "$0.new" http://127.0.0.1:9641/metrics && mv "$0.new" "$0"; done`, scraped)
 
 			page := filepath.Join(dir, "page.html")
@@ -58,9 +58,9 @@ func manyPaths(b *testing.B, hops, targets int) (src *lab.Node, addrs []string) 
 	}
 	l.Node(fmt.Sprint("r", hops-1)).Route(prefix, "dst")
 	l.Node("r5").Filter(lab.Silent()...)
-	labtest.Start(b, l)
+	harness.Start(b, l)
 	local := netlink.Route{Dst: inet.IPNet(prefix), Type: unix.RTN_LOCAL, Scope: unix.RT_SCOPE_HOST, LinkIndex: 1}
-	labtest.Must(b, l.Node("dst").Netlink().RouteAdd(&local))
+	harness.Must(b, l.Node("dst").Netlink().RouteAdd(&local))
 	for addr := prefix.Addr().Next(); len(addrs) < targets; addr = addr.Next() {
 		addrs = append(addrs, addr.String())
 	}
@@ -69,6 +69,6 @@ func manyPaths(b *testing.B, hops, targets int) (src *lab.Node, addrs []string) 
 
 func readFile(b *testing.B, path string) []byte {
 	data, err := os.ReadFile(path)
-	labtest.Must(b, err)
+	harness.Must(b, err)
 	return data
 }

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 
 	// Imported so that a change to them is one to this test.
@@ -30,7 +30,7 @@ func TestGoAPI(t *testing.T) {
 	var all []string
 	for _, name := range []string{"labtest", "layers", "pcaptest", "traceroute"} {
 		pkg, err := compiled.Import("github.com/hopkit/hopkit/" + name)
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		for _, id := range pkg.Scope().Names() {
 			if token.IsExported(id) {
 				all = append(all, describe(pkg.Scope().Lookup(id))...)

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing"
 	"github.com/hopkit/hopkit/internal/trace/format"
 )
@@ -87,9 +87,9 @@ func keysOf(t *testing.T, path string, text json.RawMessage) (all []string) {
 	var array []json.RawMessage
 	switch text[0] {
 	case '{':
-		labtest.Must(t, json.Unmarshal(text, &object))
+		harness.Must(t, json.Unmarshal(text, &object))
 	case '[':
-		labtest.Must(t, json.Unmarshal(text, &array))
+		harness.Must(t, json.Unmarshal(text, &array))
 	}
 	for key, value := range object {
 		all = append(append(all, path+"."+key), keysOf(t, path+"."+key, value)...)

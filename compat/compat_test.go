@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -25,7 +25,7 @@ func lines(text string) []string {
 func read(t *testing.T, path string) string {
 	t.Helper()
 	text, err := os.ReadFile(path)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return string(text)
 }
 
@@ -36,7 +36,7 @@ func compareWithListing(t *testing.T, listing string, today []string) {
 	released := lines(read(t, listing))
 	if os.Getenv("HOPKIT_REMAKE") != "" {
 		released = slices.Compact(slices.Sorted(slices.Values(slices.Concat(released, today))))
-		labtest.Must(t, os.WriteFile(listing, []byte(strings.Join(released, "\n")+"\n"), 0o644))
+		harness.Must(t, os.WriteFile(listing, []byte(strings.Join(released, "\n")+"\n"), 0o644))
 	}
 	for _, line := range released {
 		if !slices.Contains(today, line) {

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace/format"
 	"github.com/hopkit/hopkit/pcaptest"
 )
@@ -17,8 +17,8 @@ import (
 func includes(t *testing.T, today, stored string) {
 	t.Helper()
 	var got, want map[string]json.RawMessage
-	labtest.Must(t, json.Unmarshal([]byte(today), &got))
-	labtest.Must(t, json.Unmarshal([]byte(stored), &want))
+	harness.Must(t, json.Unmarshal([]byte(today), &got))
+	harness.Must(t, json.Unmarshal([]byte(stored), &want))
 	for key := range want {
 		if string(got[key]) != string(want[key]) {
 			t.Errorf("%q differs:\n got %s\nwant %s", key, today, stored)
@@ -55,9 +55,9 @@ func TestStoredTracesOpenWhole(t *testing.T) {
 	t.Parallel()
 	for _, stored := range lines(read(t, "v1/traces.json")) {
 		var trace format.Trace
-		labtest.Must(t, json.Unmarshal([]byte(stored), &trace))
+		harness.Must(t, json.Unmarshal([]byte(stored), &trace))
 		today, err := json.Marshal(trace)
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		includes(t, string(today), stored)
 	}
 }

@@ -12,15 +12,15 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "hoplab", "pcapdv", "tunnel6in4") }
+func TestMain(m *testing.M) { harness.Main(m, "gotraceroute", "hoplab", "pcapdv", "tunnel6in4") }
 
 func pages(t *testing.T) []string {
 	pages, err := filepath.Glob("*.md")
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return append(pages, "../README.md", "../CONTRIBUTING.md")
 }
 
@@ -31,16 +31,16 @@ func TestExamples(t *testing.T) {
 		t.Run(filepath.Base(page), func(t *testing.T) {
 			t.Parallel()
 			if strings.Contains(read(t, page), "$ hoplab demo") || page == "hoplab-tunnels.md" {
-				labtest.NeedTUN(t)
+				harness.NeedTUN(t)
 			}
 			l := new(lab.Lab)
 			host := l.Node("host")
-			labtest.Start(t, l)
+			harness.Start(t, l)
 			dir := scratchClone(t)
 			for _, block := range blocks(t, page, "console") {
 				for _, step := range strings.Split("\n"+block, "\n$ ")[1:] {
 					command, want, _ := strings.Cut(step, "\n")
-					p := labtest.Spawn(t, host, lab.Root, "sh -c", `cd "$0" && exec 2>&1 && `+command, dir)
+					p := harness.Spawn(t, host, lab.Root, "sh -c", `cd "$0" && exec 2>&1 && `+command, dir)
 					p.Wait()
 					if got := p.Stdout.String(); !pattern(want).MatchString(strings.TrimSuffix(got, "\n")) {
 						t.Errorf("$ %s\ngot:\n%swant:\n%s", command, got, want)
@@ -91,9 +91,9 @@ func anchors(page string) []string {
 func scratchClone(t *testing.T) string {
 	dir := t.TempDir()
 	entries, err := os.ReadDir(testenv.Root())
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	for _, e := range entries {
-		labtest.Must(t, os.Symlink(filepath.Join(testenv.Root(), e.Name()), filepath.Join(dir, e.Name())))
+		harness.Must(t, os.Symlink(filepath.Join(testenv.Root(), e.Name()), filepath.Join(dir, e.Name())))
 	}
 	return dir
 }

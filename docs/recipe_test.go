@@ -12,14 +12,14 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
 func read(t *testing.T, path string) string {
 	text, err := os.ReadFile(path)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return string(text)
 }
 
@@ -50,32 +50,32 @@ func TestRecipes(t *testing.T) {
 }
 
 func twoHosts(t *testing.T, recipe string) {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	testenv.Need(t, "ip", "ping")
-	host := labtest.Start(t, lab.Chain(0)).Node("src")
-	if out := labtest.Run(t, host, "sh -ec", "mount -t tmpfs none /run\n"+recipe); !strings.Contains(out, " 1 received") {
+	host := harness.Start(t, lab.Chain(0)).Node("src")
+	if out := harness.Run(t, host, "sh -ec", "mount -t tmpfs none /run\n"+recipe); !strings.Contains(out, " 1 received") {
 		t.Error(out)
 	}
 }
 
 // toBroker runs a recipe towards a broker whose end is socat, and pings a host beyond that.
 func toBroker(t *testing.T, recipe string) {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	testenv.Need(t, "ip", "ping", "socat")
 	l := new(lab.Lab).Path("home", "isp", "broker")
 	l.Link("home", "isp").Only, l.Link("isp", "broker").Only = inet.IPv4, inet.IPv4
-	home, broker := labtest.Start(t, l).Node("home"), l.Node("broker")
-	labtest.Run(t, home, "ip route replace default via", l.Node("isp").Addr(inet.IPv4).String())
-	labtest.Run(t, l.Node("isp"), "ip route add 198.51.100.2 via", broker.Addr(inet.IPv4).String())
-	labtest.Run(t, broker, "sh -ec", "ip address add 198.51.100.2 dev lo; ip address add 2001:db8:99::1 dev lo")
-	labtest.Spawn(t, broker, lab.Root, "socat TUN,tun-name=six,iff-no-pi,iff-up", fmt.Sprintf("IP4-DATAGRAM:%v:41,bind=198.51.100.2", home.Addr(inet.IPv4)))
+	home, broker := harness.Start(t, l).Node("home"), l.Node("broker")
+	harness.Run(t, home, "ip route replace default via", l.Node("isp").Addr(inet.IPv4).String())
+	harness.Run(t, l.Node("isp"), "ip route add 198.51.100.2 via", broker.Addr(inet.IPv4).String())
+	harness.Run(t, broker, "sh -ec", "ip address add 198.51.100.2 dev lo; ip address add 2001:db8:99::1 dev lo")
+	harness.Spawn(t, broker, lab.Root, "socat TUN,tun-name=six,iff-no-pi,iff-up", fmt.Sprintf("IP4-DATAGRAM:%v:41,bind=198.51.100.2", home.Addr(inet.IPv4)))
 	succeeds := func(n *lab.Node, line string) func() bool {
-		return func() bool { return labtest.Spawn(t, n, lab.Root, line).Wait() == 0 }
+		return func() bool { return harness.Spawn(t, n, lab.Root, line).Wait() == 0 }
 	}
-	labtest.Await(t, "the broker's device", succeeds(broker, "ip address add 2001:db8:1::1/64 dev six nodad"))
+	harness.Await(t, "the broker's device", succeeds(broker, "ip address add 2001:db8:1::1/64 dev six nodad"))
 
-	labtest.Spawn(t, home, lab.Root, "sh -ec", `cd "$0"; `+strings.Replace("\n"+recipe, "\ntunnel6in4 ", "\nexec tunnel6in4 ", 1), testenv.Root()).Await(" is up ")
-	labtest.Await(t, "an answer through the broker", succeeds(home, "ping -c 1 -W 1 2001:db8:99::1"))
+	harness.Spawn(t, home, lab.Root, "sh -ec", `cd "$0"; `+strings.Replace("\n"+recipe, "\ntunnel6in4 ", "\nexec tunnel6in4 ", 1), testenv.Root()).Await(" is up ")
+	harness.Await(t, "an answer through the broker", succeeds(home, "ping -c 1 -W 1 2001:db8:99::1"))
 }
 
 // underSystemd runs a recipe in an empty /etc, with systemctl offline, and then what the
@@ -101,7 +101,7 @@ func runByCI(t *testing.T, recipe string) {
 
 func TestTheTopologyIsOne(t *testing.T) {
 	_, err := topology.Read("topology.md", strings.NewReader(blocks(t, "topology.md", "text")[0]), topology.Options{})
-	labtest.Must(t, err)
+	harness.Must(t, err)
 }
 
 func TestTheComparisonOfRealNetworks(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -77,7 +77,7 @@ func testLifeOfATunnel(t *testing.T) {
 	// The start returns only when the routes are in place.
 	shell(t, "systemctl start tunnel6in4@broker; ip -6 route show default dev broker | grep .")
 	shell(t, "ping -c 1 -w 60 2001:db8:1::1")
-	labtest.AwaitSlowly(t, "the status line", func() bool {
+	harness.AwaitSlowly(t, "the status line", func() bool {
 		return property(t, "broker", "StatusText") == "the peer 198.51.100.2 answers"
 	})
 
@@ -97,7 +97,7 @@ func testLifeOfATunnel(t *testing.T) {
 	}
 
 	shell(t, "systemctl kill --signal KILL tunnel6in4@broker")
-	labtest.AwaitSlowly(t, "a restart", func() bool {
+	harness.AwaitSlowly(t, "a restart", func() bool {
 		return property(t, "broker", "NRestarts") == "1" && property(t, "broker", "SubState") == "running"
 	})
 	shell(t, "ping -c 1 -w 60 2001:db8:1::1")

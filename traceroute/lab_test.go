@@ -11,19 +11,19 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
-	public "github.com/hopkit/hopkit/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
+	"github.com/hopkit/hopkit/labtest"
 	"github.com/hopkit/hopkit/traceroute"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute") }
+func TestMain(m *testing.M) { harness.Main(m, "gotraceroute") }
 
 // onHost starts a lab, runs body on its "src", and returns what that has printed. A trace uses
 // several threads and the system's files, so body runs in a copy of this program.
 func onHost(t *testing.T, l *lab.Lab, privilege lab.Privilege, body func()) (output string, isCopy bool) {
 	t.Helper()
 	t.Parallel()
-	return labtest.RunOn(t, l, "src", privilege, body)
+	return harness.RunOn(t, l, "src", privilege, body)
 }
 
 // asRootAndUser runs a test with privileges, and so raw sockets, and without.
@@ -37,18 +37,18 @@ func asRootAndUser(t *testing.T, test func(*testing.T, lab.Privilege)) {
 // lists nodes that are linked in a row. Root's lab is the public package's, which has no other user.
 func onPaths(t *testing.T, paths []string, body func(*testing.T)) {
 	t.Parallel()
-	var config public.Config
+	var config labtest.Config
 	l := new(lab.Lab)
 	for _, path := range paths {
 		names := strings.Fields(path)
 		l.Path(names...)
 		for i := 1; i < len(names); i++ {
-			config.Links = append(config.Links, public.Link{A: names[i-1], B: names[i]})
+			config.Links = append(config.Links, labtest.Link{A: names[i-1], B: names[i]})
 		}
 	}
 	t.Run("root", func(t *testing.T) {
 		t.Parallel()
-		config.RunOn(t, "src", func(t *testing.T, _ *public.Lab) { body(t) })
+		config.RunOn(t, "src", func(t *testing.T, _ *labtest.Lab) { body(t) })
 	})
 	t.Run("user", func(t *testing.T) { onHost(t, l, lab.Unprivileged, func() { body(t) }) })
 }
@@ -84,7 +84,7 @@ func firewalled() *lab.Lab {
 func checkForLeaks(t *testing.T) func() {
 	descriptors := func() int {
 		entries, err := os.ReadDir("/proc/self/fd")
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		return len(entries)
 	}
 	time.Sleep(time.Nanosecond) // the first timer starts Go's poller, which keeps two descriptors
@@ -95,6 +95,6 @@ func checkForLeaks(t *testing.T) func() {
 			t.Errorf("%d descriptors are left open", now-open)
 		}
 		// A goroutine may have said that it is done, and not yet have returned.
-		labtest.Await(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= goroutines })
+		harness.Await(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() <= goroutines })
 	}
 }

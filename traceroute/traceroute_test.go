@@ -21,7 +21,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/traceroute"
 )
 
@@ -38,7 +38,7 @@ func TestConcurrentTraces(t *testing.T) {
 			for _, family := range []traceroute.Family{traceroute.IPv4, traceroute.IPv6} {
 				opts := traceroute.Options{Method: method, Family: family, Wait: patient}
 				shared, err := traceroute.New(opts)
-				labtest.Must(t, err)
+				harness.Must(t, err)
 				alone := func(ctx context.Context, host string) (*traceroute.Result, error) {
 					return traceroute.Run(ctx, host, opts)
 				}
@@ -91,7 +91,7 @@ func TestHopsArriveAndCancellingKeepsThem(t *testing.T) {
 func TestADeadlineEndsEveryWait(t *testing.T) {
 	onHost(t, firewalled(), lab.Unprivileged, func() {
 		deadDNS, err := net.ListenPacket("udp", "127.0.0.9:5353")
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		defer deadDNS.Close()
 		defer checkForLeaks(t)()
 		anHour := traceroute.Wait{Max: time.Hour}
@@ -123,7 +123,7 @@ func TestMultipath(t *testing.T) {
 			onHop := func(hop traceroute.Hop) { arrived = append(arrived, hop) }
 			opts := traceroute.Options{Family: family, Multipath: true, Confidence: 0.99999, OnHop: onHop}
 			result, err := traceroute.Run(t.Context(), "dst", opts)
-			labtest.Must(t, err)
+			harness.Must(t, err)
 			if got := nodes(result.Hops); got != "fork a|b join dst" || !result.Reached || result.ProbesSent == 0 {
 				t.Fatalf("got %s in %+v", got, result)
 			}
@@ -167,18 +167,18 @@ func TestAResultIsTheCommandsJSON(t *testing.T) {
 				flags += " dst"
 			}
 			line, err := exec.Command("gotraceroute", strings.Fields("--json -w 10 "+flags)...).Output()
-			labtest.Must(t, err)
+			harness.Must(t, err)
 			opts.Wait = patient
 			result, err := traceroute.Run(t.Context(), "dst", opts)
-			labtest.Must(t, err)
+			harness.Must(t, err)
 			marshaled, err := json.Marshal(result)
-			labtest.Must(t, err)
+			harness.Must(t, err)
 			got, want := varying.ReplaceAllString(string(marshaled), "$1"), varying.ReplaceAllString(string(line), "$1")
 			if got+"\n" != want {
 				t.Errorf("%s:\ngot  %s\nwant %s", flags, got, want)
 			}
 			var read traceroute.Result
-			labtest.Must(t, json.Unmarshal(marshaled, &read))
+			harness.Must(t, json.Unmarshal(marshaled, &read))
 			if !reflect.DeepEqual(&read, result) {
 				t.Errorf("%s: %+v is read back as %+v", flags, result, read)
 			}

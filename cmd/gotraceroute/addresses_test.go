@@ -12,7 +12,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace/format"
 )
@@ -39,9 +39,9 @@ func eachPath(t *testing.T, l *lab.Lab, output string) string {
 
 func TestAllAddresses(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, twoServers())
+	l := harness.Start(t, twoServers())
 	list := filepath.Join(t.TempDir(), "hosts.txt")
-	labtest.Must(t, os.WriteFile(list, []byte("web.lab\n"), 0o644))
+	harness.Must(t, os.WriteFile(list, []byte("web.lab\n"), 0o644))
 	const ipv4, ipv6 = "IPv4 r1 east, IPv4 r1 r2 west", "IPv6 r1 east, IPv6 r1 r2 west"
 	for args, want := range map[string]string{
 		"web.lab":                       ipv4 + ", " + ipv6,
@@ -53,14 +53,14 @@ func TestAllAddresses(t *testing.T) {
 		"-s 2001:db8:1::1 web.lab":      ipv6,
 		"198.18.2.2":                    "IPv4 r1 east",
 	} {
-		output := labtest.Spawn(t, l.Node("src"), lab.Unprivileged, "gotraceroute --all-addresses --fail --json "+args).Output()
+		output := harness.Spawn(t, l.Node("src"), lab.Unprivileged, "gotraceroute --all-addresses --fail --json "+args).Output()
 		if got := eachPath(t, l, output); got != want {
 			t.Errorf("%s: got %s, want %s", args, got, want)
 		}
 	}
 
 	capture := filepath.Join(t.TempDir(), "all.pcapng")
-	labtest.Run(t, l.Node("src"), "gotraceroute --all-addresses -q 1 --pcap "+capture+" web.lab")
+	harness.Run(t, l.Node("src"), "gotraceroute --all-addresses -q 1 --pcap "+capture+" web.lab")
 	sentTo := strings.Fields(testenv.Output(t, "tshark", "-nr", capture, "-Y", "not icmp and not icmpv6", "-Tfields", "-eip.dst", "-eipv6.dst"))
 	if slices.Sort(sentTo); len(slices.Compact(sentTo)) != 4 {
 		t.Errorf("the capture has probes to %v", sentTo)
@@ -72,14 +72,14 @@ func TestOneAddressDoesNotStopTheOthers(t *testing.T) {
 	l := twoServers()
 	l.Link("src", "r1").Only = inet.IPv4
 	l.Node("r2").Filter(lab.Reject(lab.Forward, inet.IPv4, 13))
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	for args, want := range map[string]struct{ code, traces, warnings int }{
 		"web.lab":           {1, 4, 2}, // there is no route to either IPv6 address
 		"-4 web.lab":        {0, 2, 0},
 		"-4 --fail web.lab": {3, 2, 0},
 		"nobody.lab":        {2, 0, 1},
 	} {
-		p := labtest.Spawn(t, src, lab.Unprivileged, "gotraceroute --all-addresses --json "+args)
+		p := harness.Spawn(t, src, lab.Unprivileged, "gotraceroute --all-addresses --json "+args)
 		code := p.Wait()
 		traces, warnings := strings.Count(p.Stdout.String(), "\n"), strings.Count(p.Stderr.String(), "\n")
 		if code != want.code || traces != want.traces || warnings != want.warnings {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // csvColumns reads CSV, whose rows must all be as long as its header. It returns a line for each
@@ -20,7 +20,7 @@ import (
 func csvColumns(t *testing.T, text, names string) []string {
 	t.Helper()
 	records, err := csv.NewReader(strings.NewReader(text)).ReadAll()
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	var lines []string
 	for _, record := range records[1:] {
 		var cells []string
@@ -41,9 +41,9 @@ func TestCSV(t *testing.T) {
 	l := new(lab.Lab).Path("src", "fork", "a", "join", "dst").Path("fork", "b", "join").Path("fork", "mute", "far")
 	l.Node("mute").Filter(append(lab.Silent(), lab.Reject(lab.Forward, inet.IPv6, 1))...)
 	l.Link("mute", "far").MTU = 1400
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	list := filepath.Join(t.TempDir(), "hosts.txt")
-	labtest.Must(t, os.WriteFile(list, []byte("fork\nnobody\n"), 0o644))
+	harness.Must(t, os.WriteFile(list, []byte("fork\nnobody\n"), 0o644))
 
 	for _, c := range []struct{ args, columns, want string }{
 		{"-q 2 far", "target,ttl,probe,name,reached,stop", "far,1,1,fork.lab,true,arrived far,1,2,fork.lab,true,arrived " +
@@ -56,7 +56,7 @@ func TestCSV(t *testing.T) {
 		{"-q 1 --targets " + list, "target,ttl,stop", "fork,1,arrived nobody,,error"},
 		{"-c 3 --interval 10ms a", "ttl,name,sent,received,loss_percent", "1,fork.lab,3,3,0.0 2,a.lab,3,3,0.0"},
 	} {
-		p := labtest.Spawn(t, src, lab.Root, "gotraceroute --csv "+c.args)
+		p := harness.Spawn(t, src, lab.Root, "gotraceroute --csv "+c.args)
 		p.Wait()
 		rows := csvColumns(t, p.Stdout.String(), c.columns)
 		slices.Sort(rows)

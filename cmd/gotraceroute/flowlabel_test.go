@@ -8,7 +8,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 )
 
@@ -18,8 +18,8 @@ func TestMultipathVariesTheFlowLabel(t *testing.T) {
 		if m.family != inet.IPv6 {
 			return
 		}
-		l := labtest.Start(m, new(lab.Lab).Path("src", "fork", "a", "join", "dst").Path("fork", "b", "join").Path("fork", "c", "join"))
-		labtest.Must(m, l.Node("fork").Sysctl("ipv6/fib_multipath_hash_policy", "0"))
+		l := harness.Start(m, new(lab.Lab).Path("src", "fork", "a", "join", "dst").Path("fork", "b", "join").Path("fork", "c", "join"))
+		harness.Must(m, l.Node("fork").Sysctl("ipv6/fib_multipath_hash_policy", "0"))
 
 		const search = "--multipath --confidence 99.999 "
 		found := m.trace(l, search+"dst").want("fork a|b|c join dst", trace.StopArrived)

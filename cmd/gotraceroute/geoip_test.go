@@ -11,7 +11,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -23,9 +23,9 @@ func TestGeoIPInEveryOutput(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(4)
 	l.Records = []string{`2.2.18.198.origin.asn.cymru.com. TXT "64510 | 198.18.2.0/24 | ZZ | test | "`}
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	run := func(args string) string {
-		return labtest.Run(t, src, "gotraceroute "+geoIPFlag("city.mmdb")+geoIPFlag("asn.mmdb")+args+" dst")
+		return harness.Run(t, src, "gotraceroute "+geoIPFlag("city.mmdb")+geoIPFlag("asn.mmdb")+args+" dst")
 	}
 	// The last hop's city is a formula, a comma, a quote, an escape sequence and a new line.
 	for _, args := range []string{"", "-n", "--multipath", "--multipath --dot", "-c 1", "-n -c 1"} {
@@ -60,7 +60,7 @@ func TestNothingIsSentAfterABadDatabaseOrOption(t *testing.T) {
 		}
 		return []lab.Packet{p}
 	})
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	for args, says := range map[string]string{
 		geoIPFlag("missing.mmdb"):                          "missing.mmdb: cannot open the database",
 		geoIPFlag("make.pl"):                               "make.pl: it is not a database",
@@ -72,13 +72,13 @@ func TestNothingIsSentAfterABadDatabaseOrOption(t *testing.T) {
 		"--csv --json":            "only one of --json and --csv",
 		"--all-addresses --watch": "only one of --all-addresses and --watch",
 	} {
-		p := labtest.Spawn(t, src, lab.Root, "gotraceroute "+args+" dst")
+		p := harness.Spawn(t, src, lab.Root, "gotraceroute "+args+" dst")
 		code, said := p.Wait(), p.Stderr.String()
 		if code != 2 || !strings.Contains(said, says) || strings.Count(said, "\n") != 1 || p.Stdout.String() != "" {
 			t.Errorf("%s: exit code %d, %q; want 2, and only one line with %q", args, code, said, says)
 		}
 	}
-	labtest.Run(t, src, "gotraceroute -q 1 -m 1 "+patient+"dst")
+	harness.Run(t, src, "gotraceroute -q 1 -m 1 "+patient+"dst")
 	if probes.Load() != 1 {
 		t.Errorf("%d probes crossed the link, want only the last command's one", probes.Load())
 	}

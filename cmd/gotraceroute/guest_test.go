@@ -11,7 +11,7 @@ import (
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 )
 
@@ -38,9 +38,9 @@ func modesInTurn(t *testing.T, methods ...string) (modes []mode) {
 
 func testNetemDelay(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(2))
-	labtest.Script(t, l.Node("r1"), "tc qdisc add dev eth1 root netem delay 40ms")
-	labtest.Script(t, l.Node("r2"), "tc qdisc add dev eth1 root netem delay 80ms 30ms")
+	l := harness.Start(t, lab.Chain(2))
+	harness.Script(t, l.Node("r1"), "tc qdisc add dev eth1 root netem delay 40ms")
+	harness.Script(t, l.Node("r2"), "tc qdisc add dev eth1 root netem delay 80ms 30ms")
 	// netem never lets a packet go early, so these hold however slow the machine is.
 	leastRTT := []float64{0, 40, 40 + 80 - 30}
 
@@ -60,9 +60,9 @@ func testNetemDelay(t *testing.T) {
 // Loss may cost a trace its answers, but no answer may show at another router's hop.
 func testNetemLossAndDisorder(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(3))
+	l := harness.Start(t, lab.Chain(3))
 	for _, device := range []string{"eth0", "eth1"} {
-		labtest.Script(t, l.Node("r1"), "tc qdisc add dev "+device+" root netem delay 30ms 25ms reorder 30% duplicate 10% loss 10%")
+		harness.Script(t, l.Node("r1"), "tc qdisc add dev "+device+" root netem delay 30ms 25ms reorder 30% duplicate 10% loss 10%")
 	}
 	hopOf := map[*lab.Node]int{l.Node("r1"): 1, l.Node("r2"): 2, l.Node("r3"): 3, l.Node("dst"): 4}
 
@@ -91,25 +91,25 @@ func testNetemLossAndDisorder(t *testing.T) {
 // one from the TTL without checking it (mpls_egress), so r4 answers twice.
 func testMPLS(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(4))
-	labtest.Script(t, l.Node("r1"), "modprobe -a mpls_router mpls_iptunnel")
+	l := harness.Start(t, lab.Chain(4))
+	harness.Script(t, l.Node("r1"), "modprobe -a mpls_router mpls_iptunnel")
 	for _, name := range []string{"r2", "r3"} {
-		labtest.Must(t, l.Node(name).Sysctl("mpls/platform_labels", "1000"))
-		labtest.Must(t, l.Node(name).Sysctl("mpls/conf/eth0/input", "1"))
+		harness.Must(t, l.Node(name).Sysctl("mpls/platform_labels", "1000"))
+		harness.Must(t, l.Node(name).Sysctl("mpls/conf/eth0/input", "1"))
 	}
-	labtest.Script(t, l.Node("r1"),
+	harness.Script(t, l.Node("r1"),
 		"ip route replace 198.18.5.0/24 encap mpls 104 via 198.18.2.2",
 		"ip route replace 2001:db8:5::/64 encap mpls 106 via 2001:db8:2::2")
-	labtest.Script(t, l.Node("r2"),
+	harness.Script(t, l.Node("r2"),
 		"ip -M route add 104 as 204 via inet 198.18.3.2",
 		"ip -M route add 106 as 206 via inet6 2001:db8:3::2")
-	labtest.Script(t, l.Node("r3"),
+	harness.Script(t, l.Node("r3"),
 		"ip -M route add 204 via inet 198.18.4.2",
 		"ip -M route add 206 via inet6 2001:db8:4::2")
 
 	for _, c := range []struct{ propagate, path string }{{"1", "r1 * * r4 dst"}, {"0", "r1 r4 r4 dst"}} {
 		for _, name := range []string{"r1", "r2", "r3"} {
-			labtest.Must(t, l.Node(name).Sysctl("mpls/ip_ttl_propagate", c.propagate))
+			harness.Must(t, l.Node(name).Sysctl("mpls/ip_ttl_propagate", c.propagate))
 		}
 		for _, family := range inet.Families {
 			if theirs := pathByTraceroute(t, l, l.Node("dst").Addr(family)); theirs != c.path {
@@ -124,7 +124,7 @@ func testMPLS(t *testing.T) {
 
 // pathByTraceroute returns the path that Linux traceroute finds, as traced.path writes it.
 func pathByTraceroute(t *testing.T, l *lab.Lab, target netip.Addr) string {
-	output := labtest.Run(t, l.Node("src"), "traceroute -n -q 1 -w 2 -m 8", target.String())
+	output := harness.Run(t, l.Node("src"), "traceroute -n -q 1 -w 2 -m 8", target.String())
 	var hops []string
 	for _, row := range strings.Split(strings.TrimSpace(output), "\n")[1:] {
 		hop := strings.Fields(row)[1]
@@ -139,9 +139,9 @@ func pathByTraceroute(t *testing.T, l *lab.Lab, target netip.Addr) string {
 // testVRF gives src two ways to dst: by "plain" in the main table, and by "red" in a VRF.
 func testVRF(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, new(lab.Lab).Path("src", "plain", "dst").Path("src", "red", "dst"))
+	l := harness.Start(t, new(lab.Lab).Path("src", "plain", "dst").Path("src", "red", "dst"))
 	src, red := l.Node("src"), l.Node("red").Toward("src")
-	labtest.Script(t, src,
+	harness.Script(t, src,
 		"ip link add vrf-red up type vrf table 10",
 		"ip link set eth1 master vrf-red",
 		fmt.Sprint("ip route add default vrf vrf-red via ", red.Addr(inet.IPv4)),
@@ -156,7 +156,7 @@ func testVRF(t *testing.T) {
 		if m.priv == lab.Unprivileged {
 			enter += "setpriv --bounding-set -all "
 		}
-		line := labtest.Run(t, src, "sh -ec", enter+"gotraceroute --json "+m.method+" "+args)
+		line := harness.Run(t, src, "sh -ec", enter+"gotraceroute --json "+m.method+" "+args)
 		m.parse(l, line).want("red dst", trace.StopArrived)
 	}
 }

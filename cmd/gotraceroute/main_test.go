@@ -11,7 +11,7 @@ import (
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/internal/trace/format"
 )
@@ -20,7 +20,7 @@ func TestMain(m *testing.M) {
 	if !lab.Isolated() && guest.Inside() == "" {
 		fetchModulesForWindows()
 	}
-	labtest.Main(m, "gotraceroute")
+	harness.Main(m, "gotraceroute")
 }
 
 // A mode is one way to run a trace. Its test is a subtest of its own.
@@ -65,9 +65,9 @@ func pick[T any](m mode, v4, v6 T) T {
 }
 
 // spawn starts gotraceroute on the lab's "src".
-func (m mode) spawn(l *lab.Lab, args string) *labtest.Process {
+func (m mode) spawn(l *lab.Lab, args string) *harness.Process {
 	m.Helper()
-	return labtest.Spawn(m, l.Node("src"), m.priv, "gotraceroute "+pick(m, "-4 ", "-6 ")+m.method+" "+args)
+	return harness.Spawn(m, l.Node("src"), m.priv, "gotraceroute "+pick(m, "-4 ", "-6 ")+m.method+" "+args)
 }
 
 func (m mode) trace(l *lab.Lab, args string) traced {
@@ -78,7 +78,7 @@ func (m mode) trace(l *lab.Lab, args string) traced {
 func (m mode) parse(l *lab.Lab, line string) traced {
 	m.Helper()
 	tr := traced{t: m.T, lab: l}
-	labtest.Must(m, json.Unmarshal([]byte(line), &tr.Trace))
+	harness.Must(m, json.Unmarshal([]byte(line), &tr.Trace))
 	return tr
 }
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -116,7 +116,7 @@ func (m mode) compareProbes(l *lab.Lab, tap *probeTap, args string) (theirRows, 
 	args = "-n -q 1 -N 1 " + args
 	ourRows = m.spawn(l, patient+args).Output()
 	ours := tap.take(m)
-	theirRows = labtest.Run(m, l.Node("src"), "traceroute -w 2 "+pick(m, "-4 ", "-6 ")+args)
+	theirRows = harness.Run(m, l.Node("src"), "traceroute -w 2 "+pick(m, "-4 ", "-6 ")+args)
 	if theirs := tap.take(m); ours != theirs {
 		m.Errorf("%s:\nwe send      %s\ntraceroute's %s", args, ours, theirs)
 	}
@@ -134,7 +134,7 @@ func (m mode) wantSameProbesAndRows(l *lab.Lab, tap *probeTap, args string) {
 func (m mode) listen(l *lab.Lab, port uint16) (listener *net.TCPListener) {
 	m.Helper()
 	dst := l.Node("dst")
-	labtest.Must(m, dst.Do(func() (err error) {
+	harness.Must(m, dst.Do(func() (err error) {
 		listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(dst.Addr(m.family), port)))
 		return err
 	}))
@@ -144,19 +144,19 @@ func (m mode) listen(l *lab.Lab, port uint16) (listener *net.TCPListener) {
 
 func TestTCPProbesOpenNoConnection(t *testing.T) {
 	inEveryMode(t, []string{"-T"}, func(m mode) {
-		l := labtest.Start(m, lab.Chain(1))
+		l := harness.Start(m, lab.Chain(1))
 		listener := m.listen(l, 443)
 		m.trace(l, "-p 443 dst").want("r1 dst", trace.StopArrived)
 
 		// Connections are accepted in order, so this one is first only if the probes made none.
 		var marker net.Conn
-		labtest.Must(m, l.Node("src").Do(func() (err error) {
+		harness.Must(m, l.Node("src").Do(func() (err error) {
 			marker, err = net.Dial("tcp", listener.Addr().String())
 			return err
 		}))
 		defer marker.Close()
 		first, err := listener.Accept()
-		labtest.Must(m, err)
+		harness.Must(m, err)
 		defer first.Close()
 		if first.RemoteAddr().String() != marker.LocalAddr().String() {
 			m.Errorf("the application sees a probe's connection, from %v", first.RemoteAddr())
@@ -168,7 +168,7 @@ func TestModulesAreTraceroutes(t *testing.T) {
 	asRoot(t, func(m mode) {
 		l := lab.Chain(2)
 		tap := tapProbes(l)
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		m.listen(l, 443)
 		for _, args := range []string{
 			"-M default dst", "--module=udp dst", "-M icmp dst", "-M ICMP -O raw dst", "-I --options=dgram dst",
@@ -182,18 +182,18 @@ func TestModulesAreTraceroutes(t *testing.T) {
 			m.wantSameProbesAndRows(l, tap, args)
 		}
 
-		labtest.Must(m, l.Node("src").Sysctl("ipv4/tcp_ecn", "1"))
-		labtest.Must(m, l.Node("src").Sysctl("ipv4/tcp_timestamps", "0"))
+		harness.Must(m, l.Node("src").Sysctl("ipv4/tcp_ecn", "1"))
+		harness.Must(m, l.Node("src").Sysctl("ipv4/tcp_timestamps", "0"))
 		m.wantSameProbesAndRows(l, tap, "-T -O sysctl dst")
 	})
 }
 
 func TestSocketDebuggingIsTraceroutes(t *testing.T) {
-	labtest.NeedHostRoot(t, "turn on SO_DEBUG")
+	harness.NeedHostRoot(t, "turn on SO_DEBUG")
 	asRoot(t, func(m mode) {
 		l := lab.Chain(2)
 		tap := tapProbes(l)
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		m.wantSameProbesAndRows(l, tap, "-d dst")
 		m.wantSameProbesAndRows(l, tap, "--debug -T dst")
 	})
@@ -203,14 +203,14 @@ func TestSocketDebuggingIsTraceroutes(t *testing.T) {
 // built by hand, so they work on a kernel that lacks the protocol too.
 func TestRareProtocolsArrive(t *testing.T) {
 	asRoot(t, func(m mode) {
-		l := labtest.Start(m, lab.Chain(2))
+		l := harness.Start(m, lab.Chain(2))
 		for args, filter := range map[string]string{
 			"-UL":                      "udplite && udp.dstport == 53 && udp.checksum_coverage == 8 && udp.checksum.status == 1",
 			"--udplite -O coverage=12": "udplite && udp.checksum_coverage == 12 && udp.checksum.status == 1",
 			"-D":                       "dccp.dstport == 33434 && dccp.service_code == 1885957735 && dccp.checksum.status == 1",
 			"--dccp -O service=7":      "dccp.type == 0 && dccp.service_code == 7 && dccp.checksum.status == 1",
 		} {
-			tap := labtest.Tcpdump(m, l.Node("r1"), "eth0", "src", l.Node("src").Addr(m.family).String())
+			tap := harness.Tcpdump(m, l.Node("r1"), "eth0", "src", l.Node("src").Addr(m.family).String())
 			tr := m.trace(l, args+" dst")
 			if !tr.Reached || !strings.HasPrefix(tr.path(), "r1 r2 dst") || len(tr.Hops) != 3 {
 				m.Errorf("%s: got %s, reached %v", args, tr.path(), tr.Reached)
@@ -227,8 +227,8 @@ func testRareProtocols(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(1)
 	tap := tapProbes(l)
-	labtest.Start(t, l)
-	labtest.Run(t, l.Node("src"), "modprobe -a dccp_ipv4 dccp_ipv6")
+	harness.Start(t, l)
+	harness.Run(t, l.Node("src"), "modprobe -a dccp_ipv4 dccp_ipv6")
 	for _, family := range inet.Families {
 		root, user := mode{t, family, lab.Root, ""}, mode{t, family, lab.Unprivileged, ""}
 		root.wantSameProbesAndRows(l, tap, "-UL dst")
@@ -241,7 +241,7 @@ func TestBypassingTheRoutingTable(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
 		l := lab.Chain(1).Path("src", "side", "r1")
 		l.Node("side").Route(l.Link("src", "r1").Prefix(m.family), "r1")
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		m.wantSameAsTraceroute(l, "-n -r r1")
 
 		p := m.spawn(l, "--dont-route dst")
@@ -254,7 +254,7 @@ func TestBypassingTheRoutingTable(t *testing.T) {
 		}
 		// The table now sends packets for the neighbour the long way round.
 		neighbour, side := l.Node("r1").Addr(m.family), l.Node("side").Addr(m.family)
-		labtest.Run(m, l.Node("src"), "ip route add", neighbour.String(), "via", side.String())
+		harness.Run(m, l.Node("src"), "ip route add", neighbour.String(), "via", side.String())
 		m.trace(l, "r1").want("side r1", trace.StopArrived)
 		m.trace(l, "-r r1").want("r1", trace.StopArrived)
 		m.wantSameAsTraceroute(l, "-n -r r1")
@@ -265,9 +265,9 @@ func TestBypassingTheRoutingTable(t *testing.T) {
 func detour(m mode) (*lab.Lab, *probeTap) {
 	l := lab.Chain(2).Path("r1", "x1", "x2", "r2")
 	tap := tapProbes(l)
-	labtest.Start(m, l)
+	harness.Start(m, l)
 	for _, name := range []string{"src", "r1", "r2", "x1", "x2", "dst"} {
-		labtest.Run(m, l.Node(name), "sh -ec", "cd /proc/sys/net; "+
+		harness.Run(m, l.Node(name), "sh -ec", "cd /proc/sys/net; "+
 			"for f in ipv4/conf/*/accept_source_route ipv6/conf/*/seg6_enabled; do echo 1 > $f; done")
 	}
 	return l, tap
@@ -297,7 +297,7 @@ func TestSourceRoutes(t *testing.T) {
 
 func TestBadMethodsAreOneLine(t *testing.T) {
 	t.Parallel()
-	src := labtest.Start(t, lab.Chain(1)).Node("src")
+	src := harness.Start(t, lab.Chain(1)).Node("src")
 	for _, c := range []struct {
 		args string
 		code int
@@ -328,7 +328,7 @@ func TestBadMethodsAreOneLine(t *testing.T) {
 		{"-g r1", 1, "(-g) need root or CAP_NET_RAW"},
 		{"-d", 1, "(-d)"},
 	} {
-		p := labtest.Spawn(t, src, lab.Unprivileged, "gotraceroute "+c.args+" dst")
+		p := harness.Spawn(t, src, lab.Unprivileged, "gotraceroute "+c.args+" dst")
 		code := p.Wait()
 		said := p.Stderr.String()
 		if code != c.code || !strings.Contains(said, c.says) || strings.Count(said, "\n") != 1 {

@@ -15,7 +15,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/internal/trace/format"
@@ -24,7 +24,7 @@ import (
 func decodeLines[T any](t testing.TB, output string) (all []T) {
 	for line := range strings.Lines(output) {
 		var value T
-		labtest.Must(t, json.Unmarshal([]byte(line), &value))
+		harness.Must(t, json.Unmarshal([]byte(line), &value))
 		all = append(all, value)
 	}
 	return all
@@ -38,7 +38,7 @@ func TestMultipathFindsTheKernelsLinks(t *testing.T) {
 		target := l.Link("g", "dst").Prefix(m.family)
 		l.Node("a").Route(target, "b", "c", "h")
 		l.Node("h").Route(target, "i")
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		found := decodeLines[format.Trace](m, m.spawn(l, "--multipath --confidence 99.999 --json dst").Output())[0]
 		var links []string
 		for _, link := range found.Links {
@@ -68,7 +68,7 @@ func manyTargets(m mode, l *lab.Lab, n int, more string) (path string) {
 	l.Node("r1").Route(prefix, "r2")
 	l.Node("r2").Route(prefix, "dst")
 	path = filepath.Join(m.TempDir(), "targets.csv")
-	labtest.Must(m, os.WriteFile(path, []byte(text), 0o644))
+	harness.Must(m, os.WriteFile(path, []byte(text), 0o644))
 	return path
 }
 
@@ -77,7 +77,7 @@ func TestSharedHopsAreNoStars(t *testing.T) {
 		l := lab.Chain(2)
 		l.Node("r1").LimitICMP, l.Node("r2").LimitICMP = true, true
 		list := manyTargets(m, l, 60, "nosuch\r\nno host\r\n")
-		p := m.spawn(labtest.Start(m, l), "-n --json --rate 2000 --targets "+list)
+		p := m.spawn(harness.Start(m, l), "-n --json --rate 2000 --targets "+list)
 		code, failed := p.Wait(), 0
 		traces := decodeLines[format.Trace](m, p.Stdout.String())
 		for _, found := range traces {
@@ -103,9 +103,9 @@ func TestInterruptKeepsWhatFinished(t *testing.T) {
 	t.Parallel()
 	m, l := mode{t, inet.IPv4, lab.Unprivileged, ""}, lab.Chain(2)
 	list := manyTargets(m, l, 250, "")
-	p := m.spawn(labtest.Start(t, l), "-n --json --targets "+list)
+	p := m.spawn(harness.Start(t, l), "-n --json --targets "+list)
 	p.Await("arrived")
-	labtest.Must(t, p.Signal(os.Interrupt))
+	harness.Must(t, p.Signal(os.Interrupt))
 	traces := decodeLines[format.Trace](t, p.Output())
 	p.Await(fmt.Sprintf("interrupted after %d of 250", len(traces)))
 	if slices.ContainsFunc(traces, func(t format.Trace) bool { return !t.Reached }) {
@@ -121,7 +121,7 @@ func TestWatchTellsLimitsFromLoss(t *testing.T) {
 		type report struct {
 			Hops []struct{ Verdict trace.Verdict }
 		}
-		got := decodeLines[report](m, m.spawn(labtest.Start(m, l), "--count 200 --interval 10ms --json dst").Output())
+		got := decodeLines[report](m, m.spawn(harness.Start(m, l), "--count 200 --interval 10ms --json dst").Output())
 		if fmt.Sprint(got) != "[{[{rate-limited} {} {loss} {loss}]}]" {
 			m.Error(got)
 		}
@@ -139,7 +139,7 @@ type terminal struct {
 func startTerminal(t *testing.T, l *lab.Lab, command string) terminal {
 	testenv.Need(t, "tmux")
 	term := terminal{t, filepath.Join(t.TempDir(), "s")}
-	labtest.Run(t, l.Node("src"), "env LANG=C.UTF-8 tmux -f /dev/null -S "+term.socket+" new-session -d -x 80 -y 24",
+	harness.Run(t, l.Node("src"), "env LANG=C.UTF-8 tmux -f /dev/null -S "+term.socket+" new-session -d -x 80 -y 24",
 		"before=$(stty -g); "+command+"; [ $before = $(stty -g) ] && echo restored; exec cat")
 	t.Cleanup(func() {
 		t.Log("the screen at the end:\n" + term.tmux("capture-pane", "-p"))
@@ -155,7 +155,7 @@ func (term terminal) tmux(args ...string) string {
 
 func (term terminal) shows(what ...string) {
 	term.t.Helper()
-	labtest.Await(term.t, fmt.Sprint("the screen to show ", what), func() bool {
+	harness.Await(term.t, fmt.Sprint("the screen to show ", what), func() bool {
 		screen := term.tmux("capture-pane", "-p")
 		return !slices.ContainsFunc(what, func(s string) bool { return !strings.Contains(screen, s) })
 	})
@@ -163,7 +163,7 @@ func (term terminal) shows(what ...string) {
 
 func TestWatchOnATerminal(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, new(lab.Lab).Path("src", "a", "b", "dst"))
+	l := harness.Start(t, new(lab.Lab).Path("src", "a", "b", "dst"))
 	term := startTerminal(t, l, "gotraceroute --watch --interval 100ms dst")
 	term.shows("a.lab", "dst.lab", "0.0%", "History", "▁▁▁")
 	term.tmux("send-keys", "?")

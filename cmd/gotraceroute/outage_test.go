@@ -20,7 +20,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/internal/trace/format"
 )
@@ -56,17 +56,17 @@ func (w watched) kinds() string {
 // endless are the flags of a watch that the test ends.
 const endless = "-n --json --count 100000 --interval 50ms "
 
-func (m mode) endWatch(p *labtest.Process) watched {
+func (m mode) endWatch(p *harness.Process) watched {
 	m.Helper()
-	labtest.Must(m, p.Signal(os.Interrupt))
+	harness.Must(m, p.Signal(os.Interrupt))
 	return decodeLines[watched](m, p.Output())[0]
 }
 
 // awaitMore waits for a count to rise by n, while a process runs.
-func (m mode) awaitMore(p *labtest.Process, what string, n int, count func() int) {
+func (m mode) awaitMore(p *harness.Process, what string, n int, count func() int) {
 	m.Helper()
 	goal := count() + n
-	labtest.Await(m, what, func() bool { return count() >= goal || p.Ended() })
+	harness.Await(m, what, func() bool { return count() >= goal || p.Ended() })
 	if p.Ended() {
 		m.Fatalf("it ended before there were %s", what)
 	}
@@ -90,7 +90,7 @@ func (m mode) failedLookups(n *lab.Node) func() int {
 	pattern := regexp.MustCompile(pick(m, `(?m)^Ip:(?: \d+){11} (\d+)`, `Ip6OutNoRoutes\s+(\d+)`))
 	return func() int {
 		var text []byte
-		labtest.Must(m, n.Do(func() (err error) {
+		harness.Must(m, n.Do(func() (err error) {
 			text, err = os.ReadFile("/proc/thread-self/net/" + pick(m, "snmp", "snmp6"))
 			return err
 		}))
@@ -126,7 +126,7 @@ func TestWatchKeepsAnOutage(t *testing.T) {
 			return []lab.Packet{p}
 		})
 		// The hop limit keeps the rounds alike, however late the first answers are.
-		watch := m.spawn(labtest.Start(m, l), patient+"-n -m4 --json --count 12 --interval 100ms dst")
+		watch := m.spawn(harness.Start(m, l), patient+"-n -m4 --json --count 12 --interval 100ms dst")
 		got := decodeLines[watched](m, watch.Output())[0]
 		r2 := l.Node("r2").Addr(m.family)
 		if len(got.Hops) != 4 || !got.Reached || got.kinds() != "refused recovered" || got.Changes[0].From != r2 {
@@ -147,12 +147,12 @@ func TestWatchOutlastsALinkThatDrops(t *testing.T) {
 	inEveryMode(t, []string{"", "-I"}, func(m mode) {
 		l := lab.Chain(2)
 		answers := countAnswers(l)
-		src := labtest.Start(m, l).Node("src")
+		src := harness.Start(m, l).Node("src")
 		p := m.spawn(l, endless+"-m3 dst")
 		m.awaitMore(p, "answers", 3, answers)
-		labtest.Must(m, l.Link("src", "r1").SetUp(false))
+		harness.Must(m, l.Link("src", "r1").SetUp(false))
 		m.awaitMore(p, "rounds without a route", 6, m.failedLookups(src))
-		labtest.Must(m, l.Link("src", "r1").SetUp(true))
+		harness.Must(m, l.Link("src", "r1").SetUp(true))
 		m.ip(src, fmt.Sprint("route add default via ", l.Node("r1").Addr(m.family)))
 		m.awaitMore(p, "more answers", 4, answers)
 
@@ -169,7 +169,7 @@ func TestWatchWaitsForARoute(t *testing.T) {
 	inEveryMode(t, udpOnly, func(m mode) {
 		l := lab.Chain(2)
 		answers := countAnswers(l)
-		src := labtest.Start(m, l).Node("src")
+		src := harness.Start(m, l).Node("src")
 		m.ip(src, "route del default")
 
 		never := m.spawn(l, "-n --json --count 2 --interval 10ms dst")
@@ -206,7 +206,7 @@ func TestWatchFollowsANewAddress(t *testing.T) {
 			}
 			return []lab.Packet{p}
 		})
-		src := labtest.Start(m, l).Node("src")
+		src := harness.Start(m, l).Node("src")
 		p := m.spawn(l, endless+"-m3 dst")
 		m.awaitMore(p, "answers", 3, func() int { return int(answersToOld.Load()) })
 		bits := pick(m, 24, 64)
@@ -230,7 +230,7 @@ func TestWatchOutlastsItsInterfaceAndSource(t *testing.T) {
 		l := lab.Chain(2)
 		source := netip.MustParseAddr(pick(m, "198.18.1.77", "2001:db8:1::77"))
 		answers := countAnswers(l, source)
-		src := labtest.Start(m, l).Node("src")
+		src := harness.Start(m, l).Node("src")
 		// A bridge stands for the device of a VPN. It keeps eth0's hardware address.
 		create := fmt.Sprintf("link add vpn type bridge; link set eth0 master vpn; link set vpn up; "+
 			"addr add %v/%d dev vpn; route replace default via %v dev vpn",
@@ -248,13 +248,13 @@ func TestWatchOutlastsItsInterfaceAndSource(t *testing.T) {
 
 // dropEveryTenth has a node's own firewall refuse every tenth UDP packet but for DNS.
 func dropEveryTenth(m mode, n *lab.Node) {
-	labtest.Run(m, n, "nft", `add table inet own; add chain inet own out { type filter hook output priority 0; };
+	harness.Run(m, n, "nft", `add table inet own; add chain inet own out { type filter hook output priority 0; };
 		add rule inet own out udp dport 33434 numgen inc mod 10 == 9 drop`)
 }
 
 func TestLocalFirewallThatRefusesSomeProbes(t *testing.T) {
 	inEveryMode(t, udpOnly, func(m mode) {
-		l := labtest.Start(m, lab.Chain(2))
+		l := harness.Start(m, lab.Chain(2))
 		dropEveryTenth(m, l.Node("src"))
 		got := decodeLines[watched](m, m.spawn(l, "-n -m3 --json --count 10 --interval 10ms dst").Output())[0]
 		for _, hop := range got.Hops {
@@ -272,9 +272,9 @@ func TestFullQueueIsNotThePathsLoss(t *testing.T) {
 		if m.priv != lab.Root && (pingSocket6 || m.method == "-T") {
 			return // Linux does not tell such a socket of the drop
 		}
-		l := labtest.Start(m, lab.Chain(1))
+		l := harness.Start(m, lab.Chain(1))
 		// The bucket passes the first few probes, and the queue holds no more than one.
-		labtest.Run(m, l.Node("src"), "tc qdisc add dev eth0 root tbf rate 8bit burst 350 limit 100")
+		harness.Run(m, l.Node("src"), "tc qdisc add dev eth0 root tbf rate 8bit burst 350 limit 100")
 		tr := m.trace(l, "-n -w 0.5,3,4 dst")
 		if !slices.ContainsFunc(tr.Notes, func(n trace.Note) bool { return n.Kind == trace.NoteUnsent }) {
 			m.Error("want a note on the probes that this host dropped")
@@ -286,13 +286,13 @@ func TestBatchOutlastsALinkThatDrops(t *testing.T) {
 	t.Parallel()
 	m, l := mode{t, inet.IPv4, lab.Unprivileged, ""}, lab.Chain(2)
 	list := manyTargets(m, l, 30, "")
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	p := m.spawn(l, "-n -m3 --json --targets "+list)
 	p.Await("arrived")
 	// It is held meanwhile, or on a slow machine it could finish before the route is gone.
-	labtest.Must(t, p.Signal(syscall.SIGSTOP))
+	harness.Must(t, p.Signal(syscall.SIGSTOP))
 	m.ip(src, "route del default")
-	labtest.Must(t, p.Signal(syscall.SIGCONT))
+	harness.Must(t, p.Signal(syscall.SIGCONT))
 	p.Await("lost its network")
 	m.ip(src, fmt.Sprint("route add default via ", l.Node("r1").Addr(m.family)))
 	traces := decodeLines[format.Trace](t, p.Output())
@@ -316,7 +316,7 @@ func TestTraceSaysThatItsRouteChanged(t *testing.T) {
 			reroute()
 			return []lab.Packet{p}
 		})
-		tr := m.trace(labtest.Start(m, l), patient+"-n dst")
+		tr := m.trace(harness.Start(m, l), patient+"-n dst")
 		if !slices.ContainsFunc(tr.Notes, func(n trace.Note) bool { return n.Kind == trace.NoteHostChanged }) {
 			m.Error("want a note on the change")
 		}

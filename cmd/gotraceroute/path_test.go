@@ -13,7 +13,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -22,7 +22,7 @@ import (
 
 func TestCleanPath(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
-		l := labtest.Start(m, lab.Chain(3))
+		l := harness.Start(m, lab.Chain(3))
 		for _, args := range []string{"dst", "--classic dst", "dst 3000", "-N1 dst 1"} {
 			m.trace(l, args).want("r1 r2 r3 dst", trace.StopArrived).wantNoStars()
 		}
@@ -33,7 +33,7 @@ func TestCleanPath(t *testing.T) {
 func TestLoadBalancerCannotMixPaths(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
 		l := new(lab.Lab).Path("src", "in", "a1", "a2", "out", "dst").Path("in", "b1", "b2", "out")
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		for range 8 {
 			if got := m.trace(l, "-n dst").path(); got != "in a1 a2 out dst" && got != "in b1 b2 out dst" {
 				m.Errorf("no such path: %s", got)
@@ -53,7 +53,7 @@ func TestRateLimitedTargetIsAtItsTrueHop(t *testing.T) {
 		for _, name := range []string{"r1", "r2", "r3", "r4", "dst"} {
 			l.Node(name).LimitICMP = true
 		}
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		for run := range 3 {
 			tr := m.trace(l, "-n dst")
 			if len(tr.Hops) != 5 || !strings.HasSuffix(tr.path(), " dst") || !tr.Reached {
@@ -71,8 +71,8 @@ func TestTracesShareARateLimitedTarget(t *testing.T) {
 	t.Parallel()
 	m, l := mode{t, inet.IPv4, lab.Root, ""}, lab.Chain(2)
 	l.Node("dst").LimitICMP = true
-	labtest.Start(t, l)
-	var traces []*labtest.Process
+	harness.Start(t, l)
+	var traces []*harness.Process
 	for range 8 {
 		traces = append(traces, m.spawn(l, "--json -q1 dst"))
 	}
@@ -83,7 +83,7 @@ func TestTracesShareARateLimitedTarget(t *testing.T) {
 
 func TestFragmentedProbesAreTimedFromTheirStart(t *testing.T) {
 	inEveryMode(t, udpOnly, func(m mode) {
-		for _, p := range m.trace(labtest.Start(m, lab.Chain(1)), "dst 9000").want("r1 dst", trace.StopArrived).Hops[0].Probes {
+		for _, p := range m.trace(harness.Start(m, lab.Chain(1)), "dst 9000").want("r1 dst", trace.StopArrived).Hops[0].Probes {
 			if p.RTT != nil && *p.RTT == 0 {
 				m.Error("an answer came before its probe left")
 			}
@@ -95,7 +95,7 @@ func TestNAT(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
 		l := lab.Chain(3)
 		l.Node("r1").Filter(lab.Masquerade(l.Node("r1").Toward("r2")))
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		// Linux restores every field of the quotes, so there is nothing to note.
 		m.trace(l, "dst").want("r1 r2 r3 dst", trace.StopArrived).wantNoStars()
 	})
@@ -109,7 +109,7 @@ func TestSlowLinkHasNoStars(t *testing.T) {
 			delay /= 2 // connects take turns, and none can wait for a whole second
 		}
 		l.Link("r2", "r3").Wire(lab.Delay(delay))
-		m.trace(labtest.Start(m, l), "dst").want("r1 r2 r3 r4 dst", trace.StopArrived).wantNoStars()
+		m.trace(harness.Start(m, l), "dst").want("r1 r2 r3 r4 dst", trace.StopArrived).wantNoStars()
 	})
 }
 
@@ -119,7 +119,7 @@ func TestEightSilentHops(t *testing.T) {
 		for i := 3; i <= 10; i++ {
 			l.Node(fmt.Sprint("r", i)).Filter(lab.Silent()...)
 		}
-		m.trace(labtest.Start(m, l), "dst").want("r1 r2 * * * * * * * * r11 dst", trace.StopArrived)
+		m.trace(harness.Start(m, l), "dst").want("r1 r2 * * * * * * * * r11 dst", trace.StopArrived)
 	})
 }
 
@@ -128,7 +128,7 @@ func TestTargetThatDropsProbes(t *testing.T) {
 	inEveryMode(t, udpOnly, func(m mode) {
 		l := lab.Chain(2)
 		l.Node("dst").Filter(lab.Drop(lab.Input))
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		lenient, strict := m.spawn(l, "--json dst"), m.spawn(l, "--fail dst")
 		m.parse(l, lenient.Output()).want("r1 r2 * * *", trace.StopSilence, trace.NoteSilence)
 		if code := strict.Wait(); code != 3 {
@@ -141,10 +141,10 @@ func TestTargetThatDropsProbes(t *testing.T) {
 // No trace may take a reply that is meant for another trace, or for the ping.
 func TestTenTracesBesideAPing(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
-		l := labtest.Start(m, lab.Chain(5).Path("r1", "side", "other"))
-		labtest.Spawn(m, l.Node("src"), lab.Root, "ping -i0.01 -w60 -t3", pick(m, "-4", "-6"), "dst").Await("icmp_seq")
-		labtest.Spawn(m, l.Node("src"), lab.Root, "ping -i0.01 -w60", pick(m, "-4", "-6"), "dst").Await("icmp_seq")
-		paths := map[*labtest.Process]string{}
+		l := harness.Start(m, lab.Chain(5).Path("r1", "side", "other"))
+		harness.Spawn(m, l.Node("src"), lab.Root, "ping -i0.01 -w60 -t3", pick(m, "-4", "-6"), "dst").Await("icmp_seq")
+		harness.Spawn(m, l.Node("src"), lab.Root, "ping -i0.01 -w60", pick(m, "-4", "-6"), "dst").Await("icmp_seq")
+		paths := map[*harness.Process]string{}
 		for range 5 {
 			paths[m.spawn(l, "--json -z0.005 dst")] = "r1 r2 r3 r4 r5 dst"
 			paths[m.spawn(l, "--json -z0.005 other")] = "r1 side other"
@@ -158,15 +158,15 @@ func TestTenTracesBesideAPing(t *testing.T) {
 // No refusal by a router is an arrival.
 func TestRefusals(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
-		l := labtest.Start(m, lab.Chain(3))
+		l := harness.Start(m, lab.Chain(3))
 		marks := pick(m,
 			map[uint8]string{0: "!N", 1: "!H", 2: "!P", 13: "!X"},
 			map[uint8]string{0: "!N", 1: "!X", 3: "!H", 5: "!<5>"})
 		for code, mark := range marks {
-			labtest.Must(m, l.Node("r2").SetRules(lab.Reject(lab.Forward, m.family, code, lab.To(l.Node("dst").Addr(m.family)))))
+			harness.Must(m, l.Node("r2").SetRules(lab.Reject(lab.Forward, m.family, code, lab.To(l.Node("dst").Addr(m.family)))))
 			m.trace(l, "dst").want("r1 r2 r2"+mark, trace.StopUnreachable)
 		}
-		labtest.Must(m, l.Node("r2").SetRules(lab.Reject(lab.Forward, m.family, pick[uint8](m, 3, 4))))
+		harness.Must(m, l.Node("r2").SetRules(lab.Reject(lab.Forward, m.family, pick[uint8](m, 3, 4))))
 		m.trace(l, "dst").want("r1 r2 r2", trace.StopUnreachable, trace.NoteRejected)
 	})
 }
@@ -177,7 +177,7 @@ func TestDestinationNAT(t *testing.T) {
 		l := lab.Chain(3)
 		public := netip.MustParseAddr(pick(m, "203.0.113.80", "2001:db8:ffff::80"))
 		l.Node("r1").Filter(lab.Redirect(public, l.Node("dst").Addr(m.family)))
-		tr := m.trace(labtest.Start(m, l), public.String())
+		tr := m.trace(harness.Start(m, l), public.String())
 		if len(tr.Hops) != 4 || !tr.Reached || tr.Hops[2].Probes[0].From != public {
 			m.Errorf("got %s: %s, want an arrival at hop 4", tr.path(), tr.Stop)
 		}
@@ -187,13 +187,13 @@ func TestDestinationNAT(t *testing.T) {
 // A service that answers a UDP probe ends the trace, as a closed port does.
 func TestOpenUDPPort(t *testing.T) {
 	inEveryMode(t, []string{"-U"}, func(m mode) {
-		l := labtest.Start(m, lab.Chain(2))
+		l := harness.Start(m, lab.Chain(2))
 		for port, answer := range map[uint16]func([]byte) []byte{
 			7:  func(probe []byte) []byte { return probe },
 			53: func([]byte) []byte { return []byte("format error") },
 		} {
 			var conn net.PacketConn
-			labtest.Must(m, l.Node("dst").Do(func() (err error) {
+			harness.Must(m, l.Node("dst").Do(func() (err error) {
 				conn, err = net.ListenPacket("udp", fmt.Sprint(":", port))
 				return err
 			}))
@@ -214,9 +214,9 @@ func TestOpenUDPPort(t *testing.T) {
 
 func TestOpenTCPPort(t *testing.T) {
 	inEveryMode(t, []string{"-T"}, func(m mode) {
-		l := labtest.Start(m, lab.Chain(1))
+		l := harness.Start(m, lab.Chain(1))
 		var listener net.Listener
-		labtest.Must(m, l.Node("dst").Do(func() (err error) { listener, err = net.Listen("tcp", ":443"); return err }))
+		harness.Must(m, l.Node("dst").Do(func() (err error) { listener, err = net.Listen("tcp", ":443"); return err }))
 		defer listener.Close()
 		for args, want := range map[string]string{"-p443 dst": "syn-ack", "dst": "rst"} {
 			tr := m.trace(l, args).want("r1 dst", trace.StopArrived)
@@ -231,7 +231,7 @@ func TestOpenTCPPort(t *testing.T) {
 func TestLinkLocalTargetKeepsItsZone(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
 		m.family = inet.IPv6
-		l := labtest.Start(m, new(lab.Lab).Path("other", "src", "dst"))
+		l := harness.Start(m, new(lab.Lab).Path("other", "src", "dst"))
 		target := l.Node("dst").Toward("src").LinkLocal()
 		for _, args := range []string{target.String() + "%eth1", "-i eth1 " + target.String()} {
 			tr := m.trace(l, args).want("dst", trace.StopArrived)
@@ -246,7 +246,7 @@ func TestForwardingLoop(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
 		l := lab.Chain(4)
 		l.Node("r3").Route(l.Link("r4", "dst").Prefix(m.family), "r2")
-		tr := m.trace(labtest.Start(m, l), "dst")
+		tr := m.trace(harness.Start(m, l), "dst")
 		if tr.Stop != trace.StopLoop || !strings.HasPrefix(tr.path(), "r1 r2 r3 r2 r3") || len(tr.Hops) > 6 {
 			m.Errorf("got %s: %s, want a short trace that ends in a loop", tr.path(), tr.Stop)
 		}
@@ -257,7 +257,7 @@ func TestNarrowingPath(t *testing.T) {
 	inEveryMode(t, []string{"", "-I"}, func(m mode) {
 		l := lab.Chain(4)
 		l.Link("r1", "r2").MTU, l.Link("r3", "r4").MTU = 1400, 1300
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		for range 2 { // the second run finds the path's MTU in the kernel's cache
 			var got []int
 			for _, hop := range m.trace(l, "--mtu dst").want("r1 r2 r3 r4 dst", trace.StopArrived).Hops {
@@ -282,9 +282,9 @@ func TestInterruptPrintsWhatIsKnown(t *testing.T) {
 			}
 			return nil
 		})
-		p := m.spawn(labtest.Start(m, l), "-n --json -w 600 -N 1 dst")
+		p := m.spawn(harness.Start(m, l), "-n --json -w 600 -N 1 dst")
 		<-probed
-		labtest.Must(m, p.Signal(os.Interrupt))
+		harness.Must(m, p.Signal(os.Interrupt))
 		m.parse(l, p.Output()).want("r1 r2", trace.StopInterrupted)
 	})
 }

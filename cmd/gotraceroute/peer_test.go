@@ -15,7 +15,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/pcaptest"
@@ -29,7 +29,7 @@ func (m mode) wantSameAsTraceroute(l *lab.Lab, args string) {
 	m.Helper()
 	ours := m.spawn(l, args).Output()
 	// A fixed wait, because traceroute's scaled waits can run out before a reply comes.
-	theirs := labtest.Run(m, l.Node("src"), "traceroute -w 2 "+pick(m, "-4 ", "-6 ")+m.method+" "+args)
+	theirs := harness.Run(m, l.Node("src"), "traceroute -w 2 "+pick(m, "-4 ", "-6 ")+m.method+" "+args)
 	m.wantSameRows(args, theirs, ours)
 }
 
@@ -45,14 +45,14 @@ func TestLayoutIsTraceroutes(t *testing.T) {
 	inEveryMode(t, allMethods, func(m mode) {
 		l := lab.Chain(10).Path("r4", "closed")
 		l.Node("r4").Filter(lab.Reject(lab.Forward, m.family, pick[uint8](m, 13, 1), lab.To(l.Node("closed").Addr(m.family))))
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		for _, args := range []string{
 			"dst", "-n dst", "-q1 -f3 -m5 dst", "--queries=5 --max-hops=12 --first=9 dst.lab", "closed", "-n dst 200", "-n dst 2",
 			"-N 4 -z 0.001 -t 16 --sport=4000 r3",
 		} {
 			m.wantSameAsTraceroute(l, args)
 		}
-		labtest.Must(m, l.Node("r2").SetRules(lab.Silent()...))
+		harness.Must(m, l.Node("r2").SetRules(lab.Silent()...))
 		m.wantSameAsTraceroute(l, "r3")
 	})
 }
@@ -64,7 +64,7 @@ func TestAnnotationsAreTraceroutes(t *testing.T) {
 		l.Node("dst").Route(l.Link("src", "r1").Prefix(m.family), "x1")
 		l.Node("x1").Route(l.Link("src", "r1").Prefix(m.family), "x2")
 		l.Link("r2", "r3").MTU = 1400
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		m.wantSameAsTraceroute(l, "-n --back dst")
 		m.wantSameAsTraceroute(l, "-n --mtu dst")
 
@@ -90,7 +90,7 @@ func tshark(t *testing.T, file, filter string, fields ...string) []string {
 func TestTsharkOpensTheCapture(t *testing.T) {
 	testenv.Slow(t)
 	inEveryMode(t, []string{"", "-T"}, func(m mode) {
-		l, file := labtest.Start(m, lab.Chain(2)), filepath.Join(m.TempDir(), "trace.pcapng")
+		l, file := harness.Start(m, lab.Chain(2)), filepath.Join(m.TempDir(), "trace.pcapng")
 		// Of the ports that Linux may pick, this is the one at which tshark 4.0 would call a
 		// probe malformed Elasticsearch. It would also take about one random payload in
 		// 14,000 for broken RTCP. Telling it that probes carry plain data prevents both.
@@ -131,7 +131,7 @@ func TestProbesOnTheWire(t *testing.T) {
 			return []lab.Packet{p}
 		})
 		args := "-s " + source.String() + " --sport 4096 -p 8192 -t 40 -l 777 -F -i eth0 dst 100"
-		m.trace(labtest.Start(m, l), patient+args).want("r1 dst", trace.StopArrived)
+		m.trace(harness.Start(m, l), patient+args).want("r1 dst", trace.StopArrived)
 		want := fmt.Sprintf("%v ports 10002000 tos 40 label %d DF %v length 100", source, pick(m, 0, 777), m.family == inet.IPv4)
 		if len(flows) < 6 {
 			m.Errorf("only %d probes", len(flows))
@@ -146,9 +146,9 @@ func TestProbesOnTheWire(t *testing.T) {
 
 func TestFirewallMarkChoosesTheRoute(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(1).Path("src", "m1", "r1"))
-	labtest.Run(t, l.Node("src"), "ip rule add fwmark 7 table 7")
-	labtest.Run(t, l.Node("src"), "ip route add default table 7 via", l.Node("m1").Addr(inet.IPv4).String())
+	l := harness.Start(t, lab.Chain(1).Path("src", "m1", "r1"))
+	harness.Run(t, l.Node("src"), "ip rule add fwmark 7 table 7")
+	harness.Run(t, l.Node("src"), "ip route add default table 7 via", l.Node("m1").Addr(inet.IPv4).String())
 	m := mode{t, inet.IPv4, lab.Root, ""}
 	m.trace(l, "dst").want("r1 dst", trace.StopArrived)
 	m.trace(l, "--fwmark 7 dst").want("m1 r1 dst", trace.StopArrived)

@@ -9,20 +9,20 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 )
 
 // rewriteForwarded has a node's kernel apply an nftables statement, such as "ip dscp set cs1",
 // to the packets that it forwards.
 func (m mode) rewriteForwarded(node *lab.Node, statement string) {
-	labtest.NeedHostRoot(m, "have nftables rewrite a header")
-	labtest.Run(m, node, "nft", "table inet qos { chain rewrite { type filter hook forward priority 0; "+statement+"; }; }")
+	harness.NeedHostRoot(m, "have nftables rewrite a header")
+	harness.Run(m, node, "nft", "table inet qos { chain rewrite { type filter hook forward priority 0; "+statement+"; }; }")
 }
 
 func TestChangesOfDSCPAndECNAreNamed(t *testing.T) {
 	inEveryMode(t, []string{"", "-I", "-T"}, func(m mode) {
-		l := labtest.Start(m, lab.Chain(4))
+		l := harness.Start(m, lab.Chain(4))
 		m.rewriteForwarded(l.Node("r1"), pick(m, "ip", "ip6")+" dscp set af11")
 		// Some kernels ignore "ip6 ecn set", so the version and the traffic class are written whole.
 		m.rewriteForwarded(l.Node("r3"), pick(m, "ip ecn set not-ect", "ip6 ecn ect0 @nh,0,16 set 0x6280"))
@@ -48,7 +48,7 @@ func TestChangesOfDSCPAndECNAreNamed(t *testing.T) {
 func TestOnlyTheBranchThatChangesDSCPIsNamed(t *testing.T) {
 	t.Parallel()
 	m := mode{t, inet.IPv4, lab.Root, ""}
-	l := labtest.Start(t, new(lab.Lab).Path("src", "fork", "a", "join", "dst").Path("fork", "b", "join"))
+	l := harness.Start(t, new(lab.Lab).Path("src", "fork", "a", "join", "dst").Path("fork", "b", "join"))
 	m.rewriteForwarded(l.Node("b"), "ip dscp set cs1")
 	got := m.trace(l, "--multipath --confidence 99.999 dst").want("fork a|b join dst", trace.StopArrived, trace.NoteDSCP)
 	if b := l.Node("b").Addr(inet.IPv4).String(); !strings.Contains(fmt.Sprint(got.Notes), "to 8 (CS1) between hop 2 ("+b+")") {

@@ -19,7 +19,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/layers"
@@ -38,7 +38,7 @@ func oddChain(m mode, odd string, s script) *lab.Lab {
 		}
 		return []lab.ICMPError{e}
 	}))
-	return labtest.Start(m, l)
+	return harness.Start(m, l)
 }
 
 // edit is the script that changes each error.
@@ -89,7 +89,7 @@ func TestRepliesDuplicatedAndOutOfOrder(t *testing.T) {
 		replies := func(p lab.Packet) bool { return p.From.Name == "r1" }
 		delay, jitter := lab.Delay(5*time.Millisecond), lab.Jitter(60*time.Millisecond, 1)
 		l.Link("src", "r1").Wire(lab.When(replies, lab.Duplicate, delay, jitter))
-		m.trace(labtest.Start(m, l), patient+"dst").want("r1 r2 r3 dst", trace.StopArrived).wantNoStars()
+		m.trace(harness.Start(m, l), patient+"dst").want("r1 r2 r3 dst", trace.StopArrived).wantNoStars()
 	})
 }
 
@@ -102,7 +102,7 @@ func TestRepliesLost(t *testing.T) {
 			seen[from]++
 			return p.From.Name == "r1" && (seen[from] == 1 || l.Owner(from).Name == "dst" && seen[from] <= 4)
 		}, lab.Lose))
-		m.trace(labtest.Start(m, l), patient+"dst").want("r1 r2 r3 dst", trace.StopArrived)
+		m.trace(harness.Start(m, l), patient+"dst").want("r1 r2 r3 dst", trace.StopArrived)
 	})
 }
 
@@ -112,7 +112,7 @@ func TestLateReplyIsNotAnotherProbes(t *testing.T) {
 		// r1's replies come after they were given up on, while later hops are probed.
 		fromR1 := func(p lab.Packet) bool { return l.Owner(p.IP().Src).Name == "r1" }
 		l.Link("src", "r1").Wire(lab.When(fromR1, lab.Delay(1500*time.Millisecond)))
-		m.trace(labtest.Start(m, l), "-q1 -N1 -w1 -z0.7 dst").want("* r2 r3 dst", trace.StopArrived)
+		m.trace(harness.Start(m, l), "-q1 -N1 -w1 -z0.7 dst").want("* r2 r3 dst", trace.StopArrived)
 	})
 }
 
@@ -222,7 +222,7 @@ func TestErrorsAsMacOSDeliversThem(t *testing.T) {
 			}
 			return []lab.Packet{p}
 		})
-		m.trace(labtest.Start(t, l), patient+"dst").want("r1 r2 dst", trace.StopArrived).wantNoStars()
+		m.trace(harness.Start(t, l), patient+"dst").want("r1 r2 dst", trace.StopArrived).wantNoStars()
 	}
 }
 
@@ -258,7 +258,7 @@ func TestSlowRouterWithShortQuotesIsAtNoOtherHop(t *testing.T) {
 	}
 	shorten := lab.OddRouters(edit(func(e *lab.ICMPError) { e.Body = e.Body[:m.ipHeaderLen()+8] }))
 	l.Link("r1", "r2").Wire(lab.When(fromR2, shorten, slowLater))
-	for _, hop := range m.trace(labtest.Start(t, l), "-n dst").Hops {
+	for _, hop := range m.trace(harness.Start(t, l), "-n dst").Hops {
 		for _, p := range hop.Probes {
 			if p.From == l.Node("r2").Addr(m.family) && hop.TTL != 2 {
 				t.Fatalf("r2 is shown at hop %d", hop.TTL)

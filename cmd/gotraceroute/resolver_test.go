@@ -14,7 +14,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // These tests are about hosts whose resolver is set up in other ways than the lab's.
@@ -24,7 +24,7 @@ func startOddServers(t *testing.T, files map[string]string) *lab.Node {
 	l := lab.Chain(1)
 	l.Records = []string{`2.1.18.198.origin.asn.cymru.com. TXT "64500 | 198.18.1.0/24 | ZZ | test | "`}
 	l.Node("src").Files = files
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	for address, handler := range map[string]dns.HandlerFunc{
 		"127.0.0.2": func(w dns.ResponseWriter, q *dns.Msg) { // slow
 			time.Sleep(700 * time.Millisecond)
@@ -53,7 +53,7 @@ func startOddServers(t *testing.T, files map[string]string) *lab.Node {
 			}
 		},
 	} {
-		labtest.Must(t, src.ServeDNS(netip.MustParseAddrPort(address+":53"), handler))
+		harness.Must(t, src.ServeDNS(netip.MustParseAddrPort(address+":53"), handler))
 	}
 	return src
 }
@@ -74,7 +74,7 @@ func TestNamesResolveAsForOtherPrograms(t *testing.T) {
 			t.Parallel()
 			src := startOddServers(t, map[string]string{"/etc/resolv.conf": c.conf})
 			run := func(command string) string {
-				out := labtest.Run(t, src, "sh -c", c.before+"\n"+command+" -q1 -w2 "+c.host)
+				out := harness.Run(t, src, "sh -c", c.before+"\n"+command+" -q1 -w2 "+c.host)
 				return roundTrip.ReplaceAllString(out, "T")
 			}
 			want := run("traceroute")
@@ -89,9 +89,9 @@ func TestNamesResolveAsForOtherPrograms(t *testing.T) {
 // A name that other programs do not find is not found.
 func TestLocalDomainReplacesTheSearchList(t *testing.T) {
 	t.Parallel()
-	src := labtest.Start(t, lab.Chain(1)).Node("src")
+	src := harness.Start(t, lab.Chain(1)).Node("src")
 	for _, command := range []string{"traceroute", "gotraceroute", "gotraceroute --dns 127.0.0.53"} {
-		if code := labtest.Spawn(t, src, lab.Root, "env LOCALDOMAIN=other.test "+command+" dst").Wait(); code != 2 {
+		if code := harness.Spawn(t, src, lab.Root, "env LOCALDOMAIN=other.test "+command+" dst").Wait(); code != 2 {
 			t.Errorf("%s: exit code %d, want 2", command, code)
 		}
 	}
@@ -101,14 +101,14 @@ func TestNsswitchOrdersTheSources(t *testing.T) {
 	t.Parallel()
 	for _, sources := range []string{"dns files", "dns [NOTFOUND=return] files"} {
 		src := startOddServers(t, map[string]string{"/etc/nsswitch.conf": "hosts: " + sources + "\n", "/etc/hosts": "198.18.1.2 dst.lab\n"})
-		wantText(t, labtest.Run(t, src, "gotraceroute -n dst.lab"), "to dst.lab (198.18.2.2)")
+		wantText(t, harness.Run(t, src, "gotraceroute -n dst.lab"), "to dst.lab (198.18.2.2)")
 	}
 }
 
 func TestFailedLookupsAreCounted(t *testing.T) {
 	t.Parallel()
-	src := labtest.Start(t, lab.Chain(1)).Node("src")
-	p := labtest.Spawn(t, src, lab.Root, "gotraceroute -A --dns 127.0.0.10 198.18.2.2")
+	src := harness.Start(t, lab.Chain(1)).Node("src")
+	p := harness.Spawn(t, src, lab.Root, "gotraceroute -A --dns 127.0.0.10 198.18.2.2")
 	p.Output()
 	wantText(t, p.Stderr.String(), "no answer about 2 of the 2 addresses")
 }
@@ -118,13 +118,13 @@ func TestWatchFollowsResolvConf(t *testing.T) {
 	m, l := mode{t, inet.IPv4, lab.Root, ""}, lab.Chain(2)
 	l.Node("src").Files = map[string]string{"/etc/resolv.conf": "nameserver 127.0.0.10\n"}
 	answers := countAnswers(l)
-	p := m.spawn(labtest.Start(t, l), "--json --count 100000 --interval 50ms -m3 198.18.3.2")
+	p := m.spawn(harness.Start(t, l), "--json --count 100000 --interval 50ms -m3 198.18.3.2")
 	m.awaitMore(p, "answers", 3, answers)
 	path := "/proc/" + strconv.Itoa(p.Pid) + "/root/etc/resolv.conf"
 	if text, _ := os.ReadFile(path); string(text) != l.Node("src").Files["/etc/resolv.conf"] {
 		t.Fatal("the process does not have the lab's own resolv.conf, so that is not to be changed")
 	}
-	labtest.Must(t, os.WriteFile(path, []byte("nameserver 127.0.0.53\n"), 0o644))
+	harness.Must(t, os.WriteFile(path, []byte("nameserver 127.0.0.53\n"), 0o644))
 	if got := m.endWatch(p).Hops[0].Name; got != "r1.lab" {
 		t.Errorf("the first hop is named %q", got)
 	}
@@ -138,10 +138,10 @@ func TestNamesAreShownInUnicode(t *testing.T) {
 		`2.2.18.198.in-addr.arpa. PTR xn--ab-g4t.lab.`, // a, RIGHT-TO-LEFT OVERRIDE, b
 		`xn--bcher-kva.lab. A 198.18.3.2`,
 	}
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	for _, args := range []string{"", "--multipath", "--multipath --dot", "--count 1"} {
-		wantText(t, labtest.Run(t, src, "gotraceroute "+args+" Bücher.lab"), "bücher.lab (198.18.1.2)", "xn--ab-g4t.lab (198.18.2.2)")
+		wantText(t, harness.Run(t, src, "gotraceroute "+args+" Bücher.lab"), "bücher.lab (198.18.1.2)", "xn--ab-g4t.lab (198.18.2.2)")
 	}
-	wantText(t, labtest.Run(t, src, "env LC_ALL=C.UTF-8 traceroute -w2 dst"), "bücher.lab (198.18.1.2)")
-	wantText(t, labtest.Run(t, src, "gotraceroute --json dst"), `"name":"xn--bcher-kva.lab"`)
+	wantText(t, harness.Run(t, src, "env LC_ALL=C.UTF-8 traceroute -w2 dst"), "bücher.lab (198.18.1.2)")
+	wantText(t, harness.Run(t, src, "gotraceroute --json dst"), `"name":"xn--bcher-kva.lab"`)
 }

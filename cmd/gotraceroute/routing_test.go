@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/internal/trace/format"
 )
@@ -24,7 +24,7 @@ import (
 func (m mode) ip(n *lab.Node, script string) {
 	m.Helper()
 	for command := range strings.SplitSeq(script, ";") {
-		labtest.Run(m, n, "ip "+pick(m, "-4 ", "-6 ")+command)
+		harness.Run(m, n, "ip "+pick(m, "-4 ", "-6 ")+command)
 	}
 }
 
@@ -48,7 +48,7 @@ func startTwoUplinks(m mode, via ...string) *twoUplinks {
 			return []lab.Packet{p}
 		})
 	}
-	labtest.Start(m, l.Lab)
+	harness.Start(m, l.Lab)
 	return l
 }
 
@@ -99,7 +99,7 @@ func TestRulesChooseTheLinkAndTheSource(t *testing.T) {
 				m.Errorf("rule %q: probes left by %s, want %s", rule, got, viaB)
 			}
 			if m.method == "-U" || m.method == "-I" { // whose probes are like traceroute's
-				labtest.Run(m, src, "traceroute "+m.method+" "+args)
+				harness.Run(m, src, "traceroute "+m.method+" "+args)
 				if got := l.departures(); got != viaB {
 					m.Errorf("rule %q: traceroute left by %s, want %s", rule, got, viaB)
 				}
@@ -127,10 +127,10 @@ func TestRulesOnPortsGiveAndTakeTheRoute(t *testing.T) {
 
 func linuxIsAtLeast(m mode, version ...int) bool {
 	release, err := os.ReadFile("/proc/sys/kernel/osrelease")
-	labtest.Must(m, err)
+	harness.Must(m, err)
 	var major, minor int
 	_, err = fmt.Sscanf(string(release), "%d.%d", &major, &minor)
-	labtest.Must(m, err)
+	harness.Must(m, err)
 	return slices.Compare([]int{major, minor}, version) >= 0
 }
 
@@ -141,7 +141,7 @@ func TestMultipathRouteOnThisHost(t *testing.T) {
 		if m.method == "-T" && !linuxIsAtLeast(m, 6, 16) {
 			// On older kernels the source address does not decide the link, and under the
 			// lab's custom hash nothing tells which link an IPv4 connection takes.
-			labtest.Must(m, l.Node("src").Sysctl("ipv4/fib_multipath_hash_policy", "1"))
+			harness.Must(m, l.Node("src").Sysctl("ipv4/fib_multipath_hash_policy", "1"))
 		}
 		to := netip.AddrPortFrom(l.Node("dst").Addr(m.family), 4000)
 		for port := 5000; port < 5008; port++ {
@@ -176,8 +176,8 @@ func TestMultipathRouteOnThisHost(t *testing.T) {
 // Another program's port on the loopback is not in the way.
 func TestSourcePortThatIsTakenElsewhere(t *testing.T) {
 	inEveryMode(t, []string{"", "-T"}, func(m mode) {
-		l := labtest.Start(m, lab.Chain(1))
-		labtest.Must(m, l.Node("src").ServeDNS(netip.MustParseAddrPort(pick(m, "127.0.0.1:5353", "[::1]:5353")), l.Zone()))
+		l := harness.Start(m, lab.Chain(1))
+		harness.Must(m, l.Node("src").ServeDNS(netip.MustParseAddrPort(pick(m, "127.0.0.1:5353", "[::1]:5353")), l.Zone()))
 		m.trace(l, "--sport 5353 dst").want("r1 dst", trace.StopArrived)
 	})
 }
@@ -188,7 +188,7 @@ func TestMTUOfTheWayOut(t *testing.T) {
 		l := lab.Chain(1).Path("src", "side")
 		l.Link("src", "r1").MTU, l.Link("src", "side").MTU = 1400, 1300
 		source := l.Node("src").Toward("side").Addr(m.family)
-		tr := m.trace(labtest.Start(m, l), fmt.Sprint("--mtu -s ", source, " dst")).want("r1 dst", trace.StopArrived)
+		tr := m.trace(harness.Start(m, l), fmt.Sprint("--mtu -s ", source, " dst")).want("r1 dst", trace.StopArrived)
 		if !m.Failed() && tr.Hops[0].MTU != 1400 {
 			m.Errorf("the first link's MTU is given as %d", tr.Hops[0].MTU)
 		}

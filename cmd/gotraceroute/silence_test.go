@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -30,13 +30,13 @@ func TestAnotherProgramsRepliesKeepATraceGoing(t *testing.T) {
 			}
 			return []lab.Packet{p}
 		})
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		p := m.spawn(l, "--json dst")
-		labtest.Await(m, "the trace to end", func() bool {
+		harness.Await(m, "the trace to end", func() bool {
 			m.trace(l, "-q 1 r1")
 			return p.Ended()
 		})
 		m.parse(l, p.Output()).want("r1 * * *", trace.StopSilence, trace.NoteSilence)
-		labtest.Await(m, "two rounds of retries", func() bool { return rounds.Load() == 2 })
+		harness.Await(m, "two rounds of retries", func() bool { return rounds.Load() == 2 })
 	})
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 func TestFailuresAreOneLine(t *testing.T) {
@@ -16,7 +16,7 @@ func TestFailuresAreOneLine(t *testing.T) {
 	l := lab.Chain(1).Path("src", "side")
 	l.Link("src", "r1").Only, l.Link("src", "r1").MTU = inet.IPv4, 1400
 	l.Node("src").NoPingSockets = true
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	for _, c := range []struct {
 		args string
 		code int
@@ -50,7 +50,7 @@ func TestFailuresAreOneLine(t *testing.T) {
 		{"--pcap /nowhere/file dst", 1, "/nowhere/file"},
 		{"--pcap /dev/full dst", 1, "the capture is incomplete"},
 	} {
-		p := labtest.Spawn(t, src, lab.Unprivileged, "gotraceroute "+c.args)
+		p := harness.Spawn(t, src, lab.Unprivileged, "gotraceroute "+c.args)
 		code := p.Wait()
 		said := p.Stderr.String()
 		if code != c.code || !strings.Contains(said, c.says) || strings.Count(said, "\n") != 1 {

@@ -15,7 +15,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace"
 )
@@ -24,7 +24,7 @@ import (
 func watchColumns(t *testing.T, text string, names ...string) []string {
 	t.Helper()
 	records, err := csv.NewReader(strings.NewReader(text)).ReadAll()
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	var rows []string
 	for _, record := range records[1:] {
 		var cells []string
@@ -39,7 +39,7 @@ func watchColumns(t *testing.T, text string, names ...string) []string {
 func TestAWatchAsCSVHasARowForEachHop(t *testing.T) {
 	t.Parallel()
 	m := mode{t, inet.IPv4, lab.Unprivileged, ""}
-	l := labtest.Start(t, lab.Chain(1))
+	l := harness.Start(t, lab.Chain(1))
 	output := m.spawn(l, "--report --interval 20ms --csv dst").Output()
 	got := watchColumns(t, output, "target", "ttl", "name", "sent", "received")
 	if want := []string{"dst 1 r1.lab 10 10", "dst 2 dst.lab 10 10"}; !slices.Equal(got, want) {
@@ -54,14 +54,14 @@ func TestWatchingAList(t *testing.T) {
 		l.Node("r1").LimitICMP = true
 		const targets = 12
 		list := manyTargets(m, l, targets, "nosuch\r\n")
-		labtest.Start(m, l)
+		harness.Start(m, l)
 		openFiles := pick(m, 200, 1024)
 		if m.method == "-T" { // each probe may take a socket
 			openFiles += 200
 		}
 		script := fmt.Sprintf("ulimit -n %d; exec gotraceroute %s %s -n --json -w 0.5 --rate 2000 -c 4 --interval 50ms --targets %s",
 			openFiles, pick(m, "-4", "-6"), m.method, list)
-		p := labtest.Spawn(m, l.Node("src"), m.priv, "sh -c", script)
+		p := harness.Spawn(m, l.Node("src"), m.priv, "sh -c", script)
 		code := p.Wait()
 		reports := decodeLines[watched](m, p.Stdout.String())
 		if code != 2 || len(reports) != 1+targets || !strings.Contains(reports[0].Error, "targets.csv:2: unknown host") {
@@ -84,14 +84,14 @@ func TestPrometheusAcceptsTheMetrics(t *testing.T) {
 	testenv.Need(t, "curl")
 	m, l := mode{t, inet.IPv4, lab.Unprivileged, ""}, lab.Chain(2)
 	list := manyTargets(m, l, 2, "no\"such\\\r\n")
-	src := labtest.Start(t, l).Node("src")
+	src := harness.Start(t, l).Node("src")
 	const address = "127.0.0.1:9641"
 	p := m.spawn(l, "-n --interval 100ms --metrics "+address+" --targets "+list)
 	var text string
 	shows := func(line string) {
 		t.Helper()
-		labtest.Await(t, line, func() bool {
-			curl := labtest.Spawn(t, src, lab.Root, "curl -s --compressed http://"+address+"/metrics")
+		harness.Await(t, line, func() bool {
+			curl := harness.Spawn(t, src, lab.Root, "curl -s --compressed http://"+address+"/metrics")
 			curl.Wait()
 			text = curl.Stdout.String()
 			return strings.Contains(text, line+"\n")
@@ -109,9 +109,9 @@ func TestPrometheusAcceptsTheMetrics(t *testing.T) {
 		t.Errorf("with the port taken: %s", rival.Stderr.String())
 	}
 
-	labtest.Must(t, l.Link("r2", "dst").SetUp(false))
+	harness.Must(t, l.Link("r2", "dst").SetUp(false))
 	shows("gotraceroute_target_up" + second + "} 0")
-	labtest.Must(t, p.Signal(os.Interrupt))
+	harness.Must(t, p.Signal(os.Interrupt))
 	p.Await("path to 198.19.250.2")
 }
 
@@ -121,7 +121,7 @@ func TestAListOnATerminal(t *testing.T) {
 	list := manyTargets(m, l, 3, "")
 	l.Node("dst").Filter(lab.Drop(lab.Input, lab.To(l.Node("dst").Addresses[2])))
 	page := filepath.Join(t.TempDir(), "page.html")
-	term := startTerminal(t, labtest.Start(t, l), "gotraceroute --watch -w 0.5 --interval 200ms --html "+page+" --targets "+list)
+	term := startTerminal(t, harness.Start(t, l), "gotraceroute --watch -w 0.5 --interval 200ms --html "+page+" --targets "+list)
 	term.shows("target 1 of 3", "198.19.250.1", "100.0%")
 	term.tmux("send-keys", "s", "Enter")
 	term.shows("path to 198.19.250.3", "r2.lab")
@@ -130,6 +130,6 @@ func TestAListOnATerminal(t *testing.T) {
 	term.tmux("send-keys", "q")
 	term.shows("restored")
 	text, err := os.ReadFile(page)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	wantText(t, string(text), "Of 3 targets, 1 did not answer")
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace"
 )
@@ -39,7 +39,7 @@ func startWindows(t *testing.T, l *lab.Lab) windowsHost {
 	testenv.Need(t, "wine", "wineserver", "ld")
 	home := t.TempDir()
 	prefix := filepath.Join(home, "wine")
-	w := windowsHost{lab: labtest.Start(t, l)}
+	w := windowsHost{lab: harness.Start(t, l)}
 	w.shell = "export HOME=" + home + " TMPDIR=" + home + " WINEPREFIX=" + prefix + " WINEDEBUG=-all" +
 		" WINEDLLOVERRIDES='mscoree,mshtml,winemenubuilder.exe=' LANG=C.UTF-8; unset DISPLAY TERM; "
 	t.Cleanup(func() { w.spawn(t, stopWine).Wait() })
@@ -54,7 +54,7 @@ func startWindows(t *testing.T, l *lab.Lab) windowsHost {
 	for _, name := range []string{"r1", "r2", "r3", "dst"} {
 		fmt.Fprintf(&hosts, "%v %s.lab\r\n", l.Node(name).Addr(inet.IPv4), name)
 	}
-	labtest.Must(t, os.WriteFile(filepath.Join(system32, "drivers/etc/hosts"), []byte(hosts.String()), 0o644))
+	harness.Must(t, os.WriteFile(filepath.Join(system32, "drivers/etc/hosts"), []byte(hosts.String()), 0o644))
 
 	if out, err := goForWindows("build", "-o", driveC).CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
@@ -86,13 +86,13 @@ func addProcessPrng(t *testing.T, system32 string) {
 		return
 	}
 	exports := filepath.Join(t.TempDir(), "exports.def")
-	labtest.Must(t, os.WriteFile(exports, []byte("EXPORTS\nProcessPrng = advapi32.SystemFunction036\n"), 0o644))
+	harness.Must(t, os.WriteFile(exports, []byte("EXPORTS\nProcessPrng = advapi32.SystemFunction036\n"), 0o644))
 	testenv.Output(t, "ld", "-m", "i386pep", "--shared", "--entry=0", "-o", library, exports)
 }
 
-func (w windowsHost) spawn(t *testing.T, script string) *labtest.Process {
+func (w windowsHost) spawn(t *testing.T, script string) *harness.Process {
 	t.Helper()
-	return labtest.Spawn(t, w.lab.Node("src"), lab.Root, "bash -c", w.shell+script)
+	return harness.Spawn(t, w.lab.Node("src"), lab.Root, "bash -c", w.shell+script)
 }
 
 // stopWine ends the server of this prefix, and all its programs.
@@ -100,7 +100,7 @@ const stopWine = "wineserver --kill=9; wineserver --wait"
 
 // run runs a script that sends probes, and then stops Wine. The network driver of Wine 8.0 hangs
 // for good once a program has ended with several echo requests unanswered.
-func (w windowsHost) run(t *testing.T, script string) *labtest.Process {
+func (w windowsHost) run(t *testing.T, script string) *harness.Process {
 	t.Helper()
 	return w.spawn(t, "set -o pipefail; "+script+"; status=$?; "+stopWine+"; exit $status")
 }
@@ -137,7 +137,7 @@ func (w windowsHost) testPaths(t *testing.T) {
 	}
 
 	ours := w.run(t, "wine gotraceroute.exe --back "+patient+"dst").Output()
-	theirs := labtest.Run(t, w.lab.Node("src"), "traceroute -I --back "+patient+"dst")
+	theirs := harness.Run(t, w.lab.Node("src"), "traceroute -I --back "+patient+"dst")
 	mode{T: t}.wantSameRows("--back", theirs, ours)
 
 	report := w.run(t, "wine gotraceroute.exe -c 3 --interval 100ms "+patient+"dst").Output()
@@ -145,7 +145,7 @@ func (w windowsHost) testPaths(t *testing.T) {
 }
 
 func (w windowsHost) testProbes(t *testing.T) {
-	tap := labtest.Tcpdump(t, w.lab.Node("r1"), "eth0", "icmp[icmptype] == icmp-echo")
+	tap := harness.Tcpdump(t, w.lab.Node("r1"), "eth0", "icmp[icmptype] == icmp-echo")
 	w.trace(t, "-n -q 1 -f 2 -m 3 dst 200")
 	got := strings.Join(tshark(t, tap.Stop(), "icmp", "ip.ttl", "ip.len"), "")
 	if want := "2\t200\n3\t200\n"; got != want {
@@ -154,7 +154,7 @@ func (w windowsHost) testProbes(t *testing.T) {
 }
 
 func (w windowsHost) testRefusals(t *testing.T) {
-	labtest.Run(t, w.lab.Node("src"), "ip route add unreachable 203.0.113.0/24")
+	harness.Run(t, w.lab.Node("src"), "ip route add unreachable 203.0.113.0/24")
 	for _, c := range []struct {
 		args string
 		code int
@@ -211,7 +211,7 @@ func (w windowsHost) testLiveScreen(t *testing.T) {
 	w.spawn(t, "tmux -f /dev/null -S "+socket+" new-session -d -x 80 -y 24 "+
 		"'env -u TERM wine gotraceroute.exe -n --watch --interval 1h dst; echo status $?; exec cat'").Output()
 	defer tmux("kill-server")
-	labtest.AwaitSlowly(t, "the watch to take a key", func() bool {
+	harness.AwaitSlowly(t, "the watch to take a key", func() bool {
 		tmux("send-keys", "q")
 		return strings.Contains(tmux("capture-pane", "-p"), "status")
 	})

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -109,12 +109,12 @@ func compareDaemons(t *testing.T, suite string, network *drawnNetwork) {
 }
 
 func (p place) write(name, text string) {
-	labtest.Must(p, os.WriteFile(filepath.Join(p.dir, name), []byte(text), 0o644))
+	harness.Must(p, os.WriteFile(filepath.Join(p.dir, name), []byte(text), 0o644))
 }
 
 func (p place) read(name string) string {
 	text, err := os.ReadFile(filepath.Join(p.dir, name))
-	labtest.Must(p, err)
+	harness.Must(p, err)
 	return string(text)
 }
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -92,7 +92,7 @@ func TestDaemonsTakeTheUsersLines(t *testing.T) {
 
 func TestDaemonsWithKeysTunnelsAndEvents(t *testing.T) {
 	testenv.Slow(t)
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	forEachSuite(t, func(t *testing.T, suite string) {
 		p := newPlace(t, `host pc a
 a b 1 only=ipv4

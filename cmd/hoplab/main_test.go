@@ -12,12 +12,12 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
 // The commands run from the test's own namespaces, and make theirs within those.
-func TestMain(m *testing.M) { labtest.Main(m, "hoplab", "gotraceroute", "pcapdv", "tunnel6in4") }
+func TestMain(m *testing.M) { harness.Main(m, "hoplab", "gotraceroute", "pcapdv", "tunnel6in4") }
 
 // A place is a test's working directory, with the topology net.txt in it.
 type place struct {
@@ -28,9 +28,9 @@ type place struct {
 // newPlace also makes the test parallel.
 func newPlace(t *testing.T, topology string) place {
 	t.Parallel()
-	labtest.Start(t, new(lab.Lab)) // which skips the test where there can be none
+	harness.Start(t, new(lab.Lab)) // which skips the test where there can be none
 	p := place{t, t.TempDir()}
-	labtest.Must(t, os.WriteFile(filepath.Join(p.dir, "net.txt"), []byte(topology), 0o644))
+	harness.Must(t, os.WriteFile(filepath.Join(p.dir, "net.txt"), []byte(topology), 0o644))
 	return p
 }
 
@@ -65,12 +65,12 @@ func (p place) run(script string, wanted ...string) string {
 // inLab is run for a script inside a lab of net.txt, which "hoplab run" starts with the flags.
 func (p place) inLab(flags, script string, wanted ...string) string {
 	p.Helper()
-	labtest.Must(p, os.WriteFile(filepath.Join(p.dir, "script"), []byte(script), 0o644))
+	harness.Must(p, os.WriteFile(filepath.Join(p.dir, "script"), []byte(script), 0o644))
 	return p.run("hoplab run net.txt "+flags+" -- sh -e script", wanted...)
 }
 
 func TestLinksAsTheFileHasThem(t *testing.T) {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	p := newPlace(t, `host pc a
 a b 1 only=ipv4 delay=20ms
 b c 1 only=ipv4 mtu=1400
@@ -144,12 +144,12 @@ func TestOddNetworks(t *testing.T) {
 
 func example(t *testing.T, name string) string {
 	text, err := os.ReadFile(filepath.Join("..", "..", "examples", name))
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return string(text)
 }
 
 func TestATunnelHealsWithTheLinksUnderIt(t *testing.T) {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	for _, protocol := range []string{"ls", "dv", "central"} {
 		t.Run(protocol, func(t *testing.T) {
 			p := newPlace(t, `host al a only=ipv6
@@ -196,7 +196,7 @@ func TestARouterIgnoresJunkAndReplays(t *testing.T) {
 }
 
 func TestDemo(t *testing.T) {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	// With nothing else on the PATH, it is its own tunnel6in4.
 	newPlace(t, "").run(`cp "$(command -v hoplab)" .; PATH=/nowhere ./hoplab demo`,
 		" 2  east (2001:", " 2  core2 ", "[in 198.19.255.2 > 198.19.255.4]", " 2  spare ")
@@ -234,11 +234,11 @@ func TestNothingOutlivesALab(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGKILL} {
 		cmd := p.command("exec hoplab run net.txt -- sh -c 'hoplab on b setsid sleep 1000 & echo ready; exec sleep 1000'")
 		pipe, err := cmd.StdoutPipe()
-		labtest.Must(t, err)
-		labtest.Must(t, cmd.Start())
+		harness.Must(t, err)
+		harness.Must(t, cmd.Start())
 		lines := bufio.NewScanner(pipe)
 		lines.Scan() // "ready"
-		labtest.Must(t, cmd.Process.Signal(signal))
+		harness.Must(t, cmd.Process.Signal(signal))
 		for lines.Scan() { // until the pipe closes
 		}
 		_ = cmd.Wait() // the exit code is checked next

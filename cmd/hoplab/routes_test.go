@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace/format"
 )
 
@@ -94,7 +94,7 @@ func decodeAll[T any](p place, text string) []T {
 	decoder := json.NewDecoder(strings.NewReader(text))
 	for decoder.More() {
 		var value T
-		labtest.Must(p, decoder.Decode(&value))
+		harness.Must(p, decoder.Decode(&value))
 		all = append(all, value)
 	}
 	return all

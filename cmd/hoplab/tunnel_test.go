@@ -8,16 +8,16 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
 // brokerPlace has the example of a broker, changed by pairs of old and new text.
 func brokerPlace(t *testing.T, changes ...string) place {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	testenv.Need(t, "ping", "ip")
 	text, err := os.ReadFile(filepath.Join(testenv.Root(), "examples/broker.txt"))
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return newPlace(t, strings.NewReplacer(changes...).Replace(string(text)))
 }
 
@@ -63,7 +63,7 @@ func TestRoutingConvergesWithoutAFilteredTunnel(t *testing.T) {
 }
 
 func TestEachEndGetsItsFlags(t *testing.T) {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	testenv.Need(t, "ping", "ip")
 	p := newPlace(t, "a b only=ipv4\nb c only=ipv4\n"+`tunnel a c mtu=1400 flags="--ttl 9" c.flags="--ttl 20 --mtu auto"`)
 	p.inLab("--protocol central -w all.pcapng", "ping -6 -c 1 c; ip link show six2; hoplab log a c", " mtu 1400 ", " (auto)")
@@ -71,7 +71,7 @@ func TestEachEndGetsItsFlags(t *testing.T) {
 }
 
 func TestTheLogOfAStoppedTunnel(t *testing.T) {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	testenv.Need(t, "ip")
 	newPlace(t, tunnelled).inLabWithWarnings("", `
 		ip link del six2

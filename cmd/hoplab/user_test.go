@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -22,7 +22,7 @@ func (p place) runAsUser(script string, wanted ...string) string {
 	const nobody = 65534
 	// The user may not be able to reach the test's own directories, so it gets copies.
 	dir, err := os.MkdirTemp("", "user")
-	labtest.Must(p, err)
+	harness.Must(p, err)
 	p.Cleanup(func() { os.RemoveAll(dir) })
 	p.run(`cp net.txt "$(command -v hoplab)" "$(command -v pcapdv)" ` + dir + "; chmod -R a+rwX " + dir)
 

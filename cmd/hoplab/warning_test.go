@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -28,13 +28,13 @@ const awaitFunction = `await_warning() {
 // inLabWithWarnings runs a script in a lab. The script can call await_warning.
 func (p place) inLabWithWarnings(flags, script string) {
 	p.Helper()
-	labtest.Must(p, os.WriteFile(filepath.Join(p.dir, "script"), []byte(awaitFunction+script), 0o644))
+	harness.Must(p, os.WriteFile(filepath.Join(p.dir, "script"), []byte(awaitFunction+script), 0o644))
 	p.run("hoplab run net.txt " + flags + " -- sh -e script 2>warnings || { cat warnings; false; }")
 }
 
 func TestATunnelsFaultsAreShown(t *testing.T) {
 	t.Parallel()
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	testenv.Need(t, "nft")
 	t.Run("protocol 41 is dropped", func(t *testing.T) {
 		newPlace(t, tunnelled).inLabWithWarnings("--interval 200ms", `
@@ -57,7 +57,7 @@ func TestATunnelsFaultsAreShown(t *testing.T) {
 }
 
 func TestAHealthyTunnelIsQuiet(t *testing.T) {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	// The pings outlast the time for which a line about rerouting is held back.
 	out := newPlace(t, tunnelled).inLab("", "hoplab cut a c; hoplab restore a c; ping -6 -c 15 -i 0.2 c")
 	if strings.Contains(out, "tunnel to") {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -74,7 +74,7 @@ func awaitSameLines(t *testing.T, what string, count int, ours, theirs func() []
 			t.Logf("%s (-theirs +ours):\n%s", what, difference)
 		}
 	}()
-	labtest.AwaitSlowly(t, what, func() bool {
+	harness.AwaitSlowly(t, what, func() bool {
 		got, want := slices.Sorted(slices.Values(ours())), slices.Sorted(slices.Values(theirs()))
 		difference = fmt.Sprint(cmp.Diff(want, got), want)
 		return slices.Equal(got, want) && len(got) == count
@@ -111,7 +111,7 @@ func TestSampleBGPRoutesAndMRT(t *testing.T) {
 	dir := t.TempDir()
 	file := func(name string) string { return filepath.Join(dir, name+".mrt") }
 	frr := startFRR(t, b, "bgpd", "dump bgp all-et "+file("frr-messages")+"\n"+frrProvider)
-	labtest.AwaitSlowly(t, "FRR's configuration", func() bool { return strings.Contains(frr.ask("show bgp ipv6 vpn summary"), "198.18.1.1") })
+	harness.AwaitSlowly(t, "FRR's configuration", func() bool { return strings.Contains(frr.ask("show bgp ipv6 vpn summary"), "198.18.1.1") })
 	bird := startBIRD(t, a, routerID(1), fmt.Sprintf("mrtdump %q;\n", file("bird-messages"))+birdProvider)
 	global := func(path string, flags ...string) func() []string {
 		return func() []string { return routeLines(bgpRoutes(path, flags...), false) }
@@ -121,7 +121,7 @@ func TestSampleBGPRoutesAndMRT(t *testing.T) {
 	awaitSameLines(t, "the capture to agree with FRR", 5, global(tap.Path(), "--router", "198.18.1.1"), inFRR)
 	awaitSameLines(t, "FRR's messages to agree with FRR", 5, global(file("frr-messages")), inFRR)
 	awaitSameLines(t, "BIRD's messages to agree with the capture", 2, global(file("bird-messages")), global(tap.Path(), "--router", "198.18.1.2"))
-	labtest.AwaitSlowly(t, "BIRD to have FRR's attributes", func() bool {
+	harness.AwaitSlowly(t, "BIRD to have FRR's attributes", func() bool {
 		return regexp.MustCompile(`med: 9\s+BGP.local_pref: 50\s+BGP.community: \(65001,2\) \(65535,666\)`).MatchString(bird.ask("show route 203.0.113.0/24 all"))
 	})
 	awaitOutput(t, `"med":9,"local_pref":50,"communities":["65001:2","blackhole"]`, "routes", "--json", tap.Path())
@@ -170,8 +170,8 @@ func TestSampleBGPRoutesAndMRT(t *testing.T) {
 	awaitOutput(t, "adjacency-lost", "check", file("bird-messages")) // BIRD does not record what it sends
 	for _, name := range []string{"bird-table", "frr-table", "bird-messages", "frr-messages"} {
 		data, err := os.ReadFile(file(name))
-		labtest.Must(t, err)
-		labtest.Keep(t, name+".mrt", data)
+		harness.Must(t, err)
+		harness.Keep(t, name+".mrt", data)
 	}
 }
 
@@ -224,12 +224,12 @@ func TestGracefulRestartLeavesStaleRoutes(t *testing.T) {
 	}
 	awaitSameLines(t, "the routes", 2, ours(false), theirs)
 
-	labtest.Must(t, speaker.process.Kill())
+	harness.Must(t, speaker.process.Kill())
 	speaker.process.Wait()
 	awaitSameLines(t, "the stale routes", 2, ours(true), theirs)
 
 	again := newDaemon(t, a, "router id "+routerID(1)+";\nprotocol device {}\n"+kept+fmt.Sprintf(session, 1, 2))
 	again.runBIRD("-R")
 	awaitSameLines(t, "the routes after the restart", 1, ours(false), theirs)
-	labtest.AwaitSlowly(t, "the stale routes to go", func() bool { return len(ours(true)()) == 0 })
+	harness.AwaitSlowly(t, "the stale routes to go", func() bool { return len(ours(true)()) == 0 })
 }

@@ -16,7 +16,7 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -26,15 +26,15 @@ type daemon struct {
 	node    *lab.Node
 	dir     string
 	frr     string // the name of FRR's routing daemon, or "" for BIRD
-	process *labtest.Process
+	process *harness.Process
 }
 
 func newDaemon(t *testing.T, n *lab.Node, config string) daemon {
 	// A socket's path may not be as long as a test's directory.
 	dir, err := os.MkdirTemp("", "daemon")
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
-	labtest.Must(t, os.WriteFile(filepath.Join(dir, "config"), []byte(config), 0o644))
+	harness.Must(t, os.WriteFile(filepath.Join(dir, "config"), []byte(config), 0o644))
 	return daemon{t: t, node: n, dir: dir}
 }
 
@@ -45,7 +45,7 @@ func startBIRD(t *testing.T, n *lab.Node, id, config string) daemon {
 }
 
 func (d *daemon) runBIRD(flags ...string) {
-	d.process = labtest.Spawn(d.t, d.node, lab.Root, "bird -f -c "+d.dir+"/config -s "+d.dir+"/socket", flags...)
+	d.process = harness.Spawn(d.t, d.node, lab.Root, "bird -f -c "+d.dir+"/config -s "+d.dir+"/socket", flags...)
 	d.await(d.process, "socket")
 }
 
@@ -56,14 +56,14 @@ func startFRR(t *testing.T, n *lab.Node, name, config string) daemon {
 	d.frr, n.Files = name, map[string]string{"/etc/group": "root:x:0:\nfrrvty:x:0:root\n"}
 	for _, program := range []string{"zebra -f /dev/null", name + " -f " + d.dir + "/config"} {
 		name := strings.Fields(program)[0]
-		d.await(labtest.Spawn(t, n, lab.Root, "sh -c", fmt.Sprintf(
+		d.await(harness.Spawn(t, n, lab.Root, "sh -c", fmt.Sprintf(
 			"mount -t tmpfs none /var/tmp && mount -t tmpfs none /run && exec %s -u root -g root -P 0 -z %s/zserv -i %[2]s/%s.pid --vty_socket %[2]s", program, d.dir, name)), name+".vty")
 	}
 	return d
 }
 
-func (d daemon) await(p *labtest.Process, socket string) {
-	labtest.Await(d.t, "the daemon to listen", func() bool {
+func (d daemon) await(p *harness.Process, socket string) {
+	harness.Await(d.t, "the daemon to listen", func() bool {
 		if p.Ended() {
 			d.t.Fatal("the daemon has ended")
 		}
@@ -135,9 +135,9 @@ func (d daemon) ospfRoutes(id string, owner func(netip.Addr) string) (routes []r
 }
 
 // awaitFinding waits until check finds something in a running capture, and nothing but the allowed besides.
-func awaitFinding(t *testing.T, tap *labtest.Tap, kind string, allowed ...string) {
+func awaitFinding(t *testing.T, tap *harness.Tap, kind string, allowed ...string) {
 	t.Helper()
-	labtest.AwaitSlowly(t, "a finding of "+kind, func() bool { return strings.Contains(pcapdv("check", "--json", tap.Path()), `"kind":"`+kind+`"`) })
+	harness.AwaitSlowly(t, "a finding of "+kind, func() bool { return strings.Contains(pcapdv("check", "--json", tap.Path()), `"kind":"`+kind+`"`) })
 	for line := range strings.Lines(pcapdv("check", tap.Stop())) {
 		if found := strings.Fields(line)[0]; found != kind && !slices.Contains(allowed, found) {
 			t.Errorf("besides %s: %s", kind, line)

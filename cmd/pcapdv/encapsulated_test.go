@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/pcaptest"
 )
@@ -56,8 +56,8 @@ func remakeEncapsulated(t *testing.T, dir string) {
 		words := strings.Fields(line)
 		if len(words) == 3 && words[0] == "capture" {
 			data, err := base64.StdEncoding.DecodeString(words[2])
-			labtest.Must(t, err)
-			labtest.Keep(t, filepath.Join("encapsulated", words[1]), data)
+			harness.Must(t, err)
+			harness.Keep(t, filepath.Join("encapsulated", words[1]), data)
 		}
 	}
 }

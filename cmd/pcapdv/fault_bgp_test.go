@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing"
 )
 
@@ -68,7 +68,7 @@ func againstFRR(a, broken, healthy string) func(*stage) {
 // filtered runs BIRD at both ends, with b only listening, and behind a rule.
 func filtered(rule string) func(*stage) {
 	return func(s *stage) {
-		labtest.Script(s, s.b, "nft 'table ip t { chain c { type filter hook input priority 0; tcp dport "+s.pick("179 ", "178 ")+rule+"; }; }'")
+		harness.Script(s, s.b, "nft 'table ip t { chain c { type filter hook input priority 0; tcp dport "+s.pick("179 ", "178 ")+rule+"; }; }'")
 		speakers("", "passive;", "passive;")(s)
 	}
 }
@@ -92,8 +92,8 @@ func whileEstablished(midStream bool, harm func(*stage, daemon)) func(*stage) {
 func TestStagedBGPFaults(t *testing.T) {
 	const notification, lost = routing.KindBGPNotification, routing.KindAdjacencyLost
 	const password, ttlSecurity = `password "secret";`, "ttl security;"
-	kill := func(s *stage, b daemon) { labtest.Must(s, b.process.Kill()) }
-	freeze := func(s *stage, b daemon) { labtest.Must(s, b.process.Signal(unix.SIGSTOP)) }
+	kill := func(s *stage, b daemon) { harness.Must(s, b.process.Kill()) }
+	freeze := func(s *stage, b daemon) { harness.Must(s, b.process.Signal(unix.SIGSTOP)) }
 	retries := []routing.FindingKind{routing.KindBGPRefused, routing.KindBGPReset, notification} // between two attempts
 	refusedAfter := []routing.FindingKind{routing.KindBGPRefused}
 
@@ -173,7 +173,7 @@ func TestStagedBGPFaults(t *testing.T) {
 		},
 		"IPv6 routes over IPv4": {kind: routing.KindBadNextHop, says: []string{"::ffff:198.18.1.2"}, run: func(s *stage) {
 			if s.broken {
-				labtest.Script(s, s.b, "ip -6 address flush eth0")
+				harness.Script(s, s.b, "ip -6 address flush eth0")
 			}
 			bird := s.birdSpeaker(1, "ipv6 { import all; export none; };")
 			s.frrSpeaker("no bgp network import-check", "address-family ipv6 unicast", "network 2001:db8:99::/48", "peer activate")
@@ -192,12 +192,12 @@ func TestStagedBGPFaults(t *testing.T) {
 // Without a policy FRR sends no route to another AS. That may be meant, so it is only remarked on.
 func TestBGPWithoutAnExportPolicy(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, unrouted("a", "b"))
+	l := harness.Start(t, unrouted("a", "b"))
 	s := &stage{T: t, a: l.Node("a"), b: l.Node("b")}
 	s.capture()
 	s.birdSpeaker(1, "")
 	s.frrSpeaker("bgp ebgp-requires-policy", "no bgp network import-check", "network 10.2.0.0/16")
-	labtest.AwaitSlowly(t, "a remark", func() bool {
+	harness.AwaitSlowly(t, "a remark", func() bool {
 		return strings.Contains(pcapdvWithWarnings("check", s.tap.Path()), "no route is announced from 198.18.1.2 to 198.18.1.1;")
 	})
 	wantNoFindings(t, s.tap.Stop())

@@ -6,7 +6,7 @@ import (
 	"cmp"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing"
 )
 
@@ -30,7 +30,7 @@ func (s *stage) startISIS(network string, a, b isisEnd) (daemons [2]daemon) {
 		if i == 1 {
 			node = s.b
 		}
-		labtest.Script(s, node, cmp.Or(end.script, "true"))
+		harness.Script(s, node, cmp.Or(end.script, "true"))
 		config := isisInstance(cmp.Or(end.id, i+1), cmp.Or(end.area, 1), cmp.Or(end.isType, level1), end.forRouter) +
 			isisInterface("eth0", network, end.forInterface)
 		daemons[i] = startFRR(s.T, node, "isisd", config)
@@ -70,7 +70,7 @@ func isisMidStream(network, script string) func(*stage) {
 		s.awaitAnswer(a, "show isis database detail", "Hostname: r2")
 		s.capture()
 		s.awaitFrames(8, "isis.hello")
-		labtest.Script(s, s.b, s.pick(script, "true"))
+		harness.Script(s, s.b, s.pick(script, "true"))
 		s.awaitHealthyISIS(a)
 	}
 }

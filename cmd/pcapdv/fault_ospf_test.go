@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing"
 )
 
@@ -43,7 +43,7 @@ func midStream(script string) func(*stage) {
 		s.awaitAnswer(bird, "show ospf neighbors", "Full")
 		s.capture()
 		s.awaitFrames(4, "ospf.msg == 1")
-		labtest.Script(s, s.b, s.pick(script, "true"))
+		harness.Script(s, s.b, s.pick(script, "true"))
 		s.awaitHealthyOSPF(bird)
 	}
 }
@@ -62,7 +62,7 @@ func areaTypes(birdType, frrType string) func(*stage) {
 func filteredExchange(match string) func(*stage) {
 	return func(s *stage) {
 		if s.broken {
-			labtest.Script(s, s.a, "nft 'table ip t { chain c { type filter hook input priority 0; "+match+" drop; }; }'")
+			harness.Script(s, s.a, "nft 'table ip t { chain c { type filter hook input priority 0; "+match+" drop; }; }'")
 		}
 		var routes strings.Builder
 		for i := range 200 {
@@ -96,7 +96,7 @@ func TestStagedOSPFFaults(t *testing.T) {
 			s.awaitHealthyOSPF(bird)
 		}},
 		"addresses": {kind: routing.KindDuplicateAddress, says: []string{"198.18.1.1"}, state: "Down", run: func(s *stage) {
-			labtest.Script(s, s.b, "ip -4 address flush eth0; ip address add dev eth0 "+s.pick("198.18.1.1/24", "198.18.1.2/24"))
+			harness.Script(s, s.b, "ip -4 address flush eth0; ip address add dev eth0 "+s.pick("198.18.1.1/24", "198.18.1.2/24"))
 			birdPair("v2", "", "", "")(s)
 		}},
 		"stub": {kind: routing.KindAreaMismatch, says: []string{"a stub", "an ordinary"}, state: "Down", run: areaTypes("stub", "")},
@@ -132,14 +132,14 @@ func TestStagedOSPFFaults(t *testing.T) {
 // The capture is on all of r1's links, and begins when the routers have converged.
 func TestOSPFLinkLostInMidStream(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, unrouted("src", "r1", "dst"))
+	l := harness.Start(t, unrouted("src", "r1", "dst"))
 	var daemons []daemon
 	for i, name := range []string{"src", "r1", "dst"} {
 		daemons = append(daemons, startBIRD(t, l.Node(name), routerID(1+i), strings.Replace(birdOSPF("v2", "0", "type ptp;"), "eth0", "eth*", 1)))
 	}
-	labtest.AwaitSlowly(t, "a route", func() bool { return strings.Contains(daemons[0].ask("show route"), "198.18.2.0/24") })
-	s := &stage{T: t, a: l.Node("r1"), tap: labtest.Tcpdump(t, l.Node("r1"), "any", "proto 89")}
+	harness.AwaitSlowly(t, "a route", func() bool { return strings.Contains(daemons[0].ask("show route"), "198.18.2.0/24") })
+	s := &stage{T: t, a: l.Node("r1"), tap: harness.Tcpdump(t, l.Node("r1"), "any", "proto 89")}
 	s.awaitFrames(8, "ospf.msg == 1")
-	labtest.Script(s, l.Node("dst"), "ip link set eth0 down")
+	harness.Script(s, l.Node("dst"), "ip link set eth0 down")
 	fault{kind: routing.KindAdjacencyLost, says: []string{"10.0.0.2", "10.0.0.3"}, state: "Down"}.check(s)
 }

@@ -5,7 +5,7 @@ package main
 import (
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing"
 )
 
@@ -13,7 +13,7 @@ import (
 func ripPair(bird, broken, healthy string) func(*stage) {
 	return func(s *stage) {
 		startBIRD(s.T, s.a, routerID(1), birdStatics+`protocol rip { ipv4 { export all; }; interface "eth0" { update time 1; `+bird+` }; }`)
-		labtest.Script(s, s.b, "ip address add 192.0.2.1/24 dev lo")
+		harness.Script(s, s.b, "ip address add 192.0.2.1/24 dev lo")
 		frr := startFRR(s.T, s.b, "ripd", "router rip\n network eth0\n redistribute connected\n timers basic 5 180 120\n"+s.pick(broken, healthy)+"\n")
 		if !s.broken {
 			s.awaitAnswer(frr, "show ip rip", "203.0.113.0")
@@ -34,7 +34,7 @@ func TestStagedRIPFaults(t *testing.T) {
 		"passwords":              {kind: routing.KindAuthMismatch, says: []string{"two different passwords"}, run: ripPair(birdPassword, password+"other", password+"secret")},
 		"subnets": {kind: routing.KindMaskMismatch, says: []string{"198.18.1.0/24", "198.18.7.0/24"}, state: "Ignored", run: func(s *stage) {
 			const config = `protocol direct { ipv4; } protocol rip { ipv4 { export all; }; interface "eth0" { update time 1; }; }`
-			labtest.Script(s, s.b, "ip -4 address flush eth0; ip address add dev eth0 "+s.pick("198.18.7.2/24", "198.18.1.2/24"))
+			harness.Script(s, s.b, "ip -4 address flush eth0; ip address add dev eth0 "+s.pick("198.18.7.2/24", "198.18.1.2/24"))
 			startBIRD(s.T, s.a, routerID(1), config)
 			startBIRD(s.T, s.b, routerID(2), config)
 			s.awaitFrames(8, "rip.command == 2")

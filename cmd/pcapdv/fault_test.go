@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing"
 )
 
@@ -22,7 +22,7 @@ type stage struct {
 	*testing.T
 	a, b   *lab.Node
 	broken bool
-	tap    *labtest.Tap
+	tap    *harness.Tap
 }
 
 // pick returns one setting for the fault, and another for its twin.
@@ -34,16 +34,16 @@ func (s *stage) pick(broken, healthy string) string {
 }
 
 // capture starts the capture at a. One that has been started before is given up.
-func (s *stage) capture() { s.tap = labtest.Tcpdump(s, s.a, "eth0") }
+func (s *stage) capture() { s.tap = harness.Tcpdump(s, s.a, "eth0") }
 
 // awaitAnswer waits until a daemon answers a command with some text.
 func (s *stage) awaitAnswer(d daemon, command, want string) {
-	labtest.AwaitSlowly(s, command+" to say "+want, func() bool { return strings.Contains(d.ask(command), want) })
+	harness.AwaitSlowly(s, command+" to say "+want, func() bool { return strings.Contains(d.ask(command), want) })
 }
 
 // awaitFrames waits until the capture has some number of frames that match a filter.
 func (s *stage) awaitFrames(count int, filter string) {
-	labtest.AwaitSlowly(s, "frames of "+filter, func() bool { return s.countFrames(filter) >= count })
+	harness.AwaitSlowly(s, "frames of "+filter, func() bool { return s.countFrames(filter) >= count })
 }
 
 // countFrames returns how many frames so far match a filter.
@@ -67,7 +67,7 @@ func testFaults(t *testing.T, healthyState string, faults map[string]fault) {
 		for twin, broken := range map[string]bool{"broken": true, "healthy": false} {
 			t.Run(name+"/"+twin, func(t *testing.T) {
 				t.Parallel()
-				l := labtest.Start(t, unrouted("a", "b"))
+				l := harness.Start(t, unrouted("a", "b"))
 				s := &stage{T: t, a: l.Node("a"), b: l.Node("b"), broken: broken}
 				s.capture()
 				f.run(s)
@@ -85,7 +85,7 @@ func testFaults(t *testing.T, healthyState string, faults map[string]fault) {
 func linesSoFar[T any](t *testing.T, command, path string) (values []T) {
 	for line := range strings.Lines(pcapdv(command, "--json", path)) {
 		var value T
-		labtest.Must(t, json.Unmarshal([]byte(line), &value))
+		harness.Must(t, json.Unmarshal([]byte(line), &value))
 		values = append(values, value)
 	}
 	return values
@@ -108,7 +108,7 @@ func (f fault) check(s *stage) {
 	hasState := func(a routing.Adjacency) bool {
 		return a.Status == routing.StatusDown && a.State == f.state && a.Reason != ""
 	}
-	labtest.AwaitSlowly(s, "a finding of "+string(f.kind), func() bool {
+	harness.AwaitSlowly(s, "a finding of "+string(f.kind), func() bool {
 		findings = linesSoFar[routing.Finding](s.T, "check", s.tap.Path())
 		adjacencies := linesSoFar[routing.Adjacency](s.T, "neighbours", s.tap.Path())
 		return slices.ContainsFunc(findings, isExpected) && (f.state == "" || slices.ContainsFunc(adjacencies, hasState))
@@ -120,7 +120,7 @@ func (f fault) check(s *stage) {
 	}
 
 	page := filepath.Join(s.TempDir(), "report.html")
-	labtest.Run(s, s.a, "pcapdv report -o "+page, s.tap.Stop())
+	harness.Run(s, s.a, "pcapdv report -o "+page, s.tap.Stop())
 }
 
 func checkHealthy(s *stage, state string) {

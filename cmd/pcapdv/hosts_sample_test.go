@@ -11,26 +11,26 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // hostTaps are "tcpdump -i any" on several hosts.
-type hostTaps map[string]*labtest.Tap
+type hostTaps map[string]*harness.Tap
 
 func tapHosts(t *testing.T, l *lab.Lab, filter string, hosts ...string) hostTaps {
 	taps := hostTaps{}
 	for _, host := range hosts {
-		taps[host] = labtest.Tcpdump(t, l.Node(host), "any", filter)
+		taps[host] = harness.Tcpdump(t, l.Node(host), "any", filter)
 	}
 	return taps
 }
 
 // awaitFrames waits until a capture has so many more frames that match a filter.
-func awaitFrames(t *testing.T, tap *labtest.Tap, n int, filter string) {
+func awaitFrames(t *testing.T, tap *harness.Tap, n int, filter string) {
 	t.Helper()
 	count := func() int { return strings.Count(pcapdv("-Y", filter, tap.Path()), "\n") }
 	want := count() + n
-	labtest.AwaitSlowly(t, "more frames of "+filter, func() bool { return count() >= want })
+	harness.AwaitSlowly(t, "more frames of "+filter, func() bool { return count() >= want })
 }
 
 // sample stops the captures, and returns the path of one file that holds them all. That
@@ -47,9 +47,9 @@ func (taps hostTaps) sample(t *testing.T, name string) string {
 	var packed bytes.Buffer
 	zip := gzip.NewWriter(&packed)
 	_, err := zip.Write(byHost.encode(frames))
-	labtest.Must(t, err)
-	labtest.Must(t, zip.Close())
-	labtest.Keep(t, name, packed.Bytes())
+	harness.Must(t, err)
+	harness.Must(t, zip.Close())
+	harness.Keep(t, name, packed.Bytes())
 	return writeFile(t, name, packed.Bytes())
 }
 
@@ -66,7 +66,7 @@ func TestSampleRIPOnEveryHost(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(2)
 	l.Unrouted = true
-	taps := tapHosts(t, labtest.Start(t, l), "udp port 520 or udp port 521", "src", "r1", "r2", "dst")
+	taps := tapHosts(t, harness.Start(t, l), "udp port 520 or udp port 521", "src", "r1", "r2", "dst")
 	config := func(eth0, eth1 string) string {
 		return fmt.Sprintf(`protocol direct { ipv4; ipv6; }
 			protocol rip { ipv4 { export all; }; interface "eth0" { update time 1; %s }; interface "eth1" { update time 1; %s }; }
@@ -83,7 +83,7 @@ func TestSampleRIPOnEveryHost(t *testing.T) {
 	awaitOutput(t, `{"router":"198.18.3.1","destination":"203.0.113.0/24","cost":3,`, "routes", "--json", taps["dst"].Path())
 	awaitFrames(t, taps["r1"], 3, "rip && ip.src == 198.18.2.1")
 	origin.ask("disable s4")
-	labtest.AwaitSlowly(t, "the route to go", func() bool { return !strings.Contains(pcapdv("routes", taps["dst"].Path()), "203.0.113.0") })
+	harness.AwaitSlowly(t, "the route to go", func() bool { return !strings.Contains(pcapdv("routes", taps["dst"].Path()), "203.0.113.0") })
 	awaitFrames(t, taps["r1"], 4, "rip && ip.src == 198.18.2.1")
 	wantNoFindings(t, taps.sample(t, "hosts-rip.pcapng.gz"))
 }
@@ -93,8 +93,8 @@ func TestSampleBGPOnEveryHost(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(1)
 	l.Unrouted = true
-	labtest.Start(t, l)
-	labtest.Must(t, l.Node("src").Toward("r1").NoOffload())
+	harness.Start(t, l)
+	harness.Must(t, l.Node("src").Toward("r1").NoOffload())
 	taps := tapHosts(t, l, "tcp port 179", "src", "r1", "dst")
 	config := func(self int, peer *lab.Interface) string {
 		text := fmt.Sprintf("protocol bgp peer { local as %d; neighbor %v as 64502; hold time 30; keepalive time 1; connect delay time 1; ipv4 { import all; export all; }; }\n", 64500+self, peer.Addr(inet.IPv4))
@@ -122,7 +122,7 @@ func TestSampleBGPOnEveryHost(t *testing.T) {
 	first := startBIRD(t, l.Node("src"), routerID(1), config(1, l.Node("r1").Toward("src")))
 	last := startBIRD(t, l.Node("dst"), routerID(3), config(3, l.Node("r1").Toward("dst")))
 	awaitRoutes := func(n int) {
-		labtest.AwaitSlowly(t, "the routes to spread", func() bool {
+		harness.AwaitSlowly(t, "the routes to spread", func() bool {
 			return strings.Count(first.ask("show route"), "unicast")+strings.Count(last.ask("show route"), "unicast") == n
 		})
 		awaitFrames(t, taps["r1"], 8, "bgp.type == 4")

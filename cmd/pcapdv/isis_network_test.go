@@ -18,7 +18,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/packet/capture"
 )
 
@@ -104,13 +104,13 @@ func (n *isisNetwork) build(t *testing.T) {
 			n.Link(n.router(i).Name, n.bridge(c).Name)
 		}
 	}
-	labtest.Start(t, n.Lab)
+	harness.Start(t, n.Lab)
 	for c, circuit := range n.circuits {
 		script := []string{"ip link add br0 up type bridge mcast_snooping 0"}
 		for port := range circuit.routers {
 			script = append(script, fmt.Sprintf("ip address flush eth%d; ip link set eth%[1]d master br0", port))
 		}
-		labtest.Script(t, n.bridge(c), script...)
+		harness.Script(t, n.bridge(c), script...)
 	}
 	for i := 1; i <= len(n.routers); i++ {
 		script := []string{
@@ -126,8 +126,8 @@ func (n *isisNetwork) build(t *testing.T) {
 		for k := range n.routers[i-1].loopbacks {
 			script = append(script, fmt.Sprintf("ip address add 2001:db8:2:%d::%x/128 dev lo", i, k+1))
 		}
-		labtest.Script(t, n.router(i), script...)
-		for word := range strings.FieldsSeq(labtest.Run(t, n.router(i), "ip -brief address")) {
+		harness.Script(t, n.router(i), script...)
+		for word := range strings.FieldsSeq(harness.Run(t, n.router(i), "ip -brief address")) {
 			if own, err := netip.ParsePrefix(word); err == nil {
 				n.owners[own.Addr()] = n.hostname(i)
 			}
@@ -206,7 +206,7 @@ func (n *isisNetwork) statedRoutes(output string) []string {
 	var routes []route
 	for line := range strings.Lines(output) {
 		var r statedRoute
-		labtest.Must(n.t, json.Unmarshal([]byte(line), &r))
+		harness.Must(n.t, json.Unmarshal([]byte(line), &r))
 		if len(r.Via) == 0 {
 			r.Cost = 0
 		}
@@ -228,7 +228,7 @@ func (n *isisNetwork) awaitTables(taps hostTaps, ready func(tables string) bool)
 			n.t.Logf("%+v\n%+v\n%s%d routes (-FRR +ours):\n%s", n.routers, n.circuits, notes, len(theirs), gocmp.Diff(theirs, ours))
 		}
 	}()
-	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
+	harness.AwaitSlowly(n.t, "the tables to agree", func() bool {
 		var daemons []route
 		for i := 1; i <= len(n.routers); i++ {
 			daemons = append(daemons, n.routesOf(i)...)
@@ -247,7 +247,7 @@ func (taps hostTaps) merge(t *testing.T) string {
 	var frames []hostFrame
 	for host, tap := range taps {
 		file, err := os.ReadFile(tap.Path())
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		r, err := capture.NewReader(bytes.NewReader(file))
 		var p capture.Packet
 		for err == nil && r.Next(&p) == nil { // the file may end in mid-packet
@@ -255,6 +255,6 @@ func (taps hostTaps) merge(t *testing.T) string {
 		}
 	}
 	path := filepath.Join(filepath.Dir(taps["r1"].Path()), "merged.pcapng")
-	labtest.Must(t, os.WriteFile(path, byHost.encode(frames), 0o644))
+	harness.Must(t, os.WriteFile(path, byHost.encode(frames), 0o644))
 	return path
 }

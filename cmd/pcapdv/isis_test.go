@@ -14,7 +14,7 @@ import (
 	gocmp "github.com/google/go-cmp/cmp"
 
 	"github.com/hopkit/hopkit/internal/inet"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -101,7 +101,7 @@ func TestISISTablesEqualFRRs(t *testing.T) {
 
 			failed := rand.New(rand.NewPCG(uint64(seed), 3)).IntN(len(n.circuits))
 			for _, i := range n.circuits[failed].routers {
-				labtest.Run(t, n.router(i), "ip link set "+n.device(i, failed)+" down")
+				harness.Run(t, n.router(i), "ip link set "+n.device(i, failed)+" down")
 			}
 			after := n.awaitTables(taps, func(tables string) bool { return !strings.Contains(tables, fmt.Sprintf(`"10.1.%d.0/24"`, failed)) })
 			t.Logf("%d routes agree, and %d after the failure", len(before), len(after))
@@ -137,8 +137,8 @@ func TestSampleISISOnEveryHost(t *testing.T) {
 	n.awaitTables(taps, func(tables string) bool {
 		return n.converged(tables) && strings.Contains(tables, `"router":"r2","destination":"10.0.0.3/32","cost":11,`)
 	})
-	labtest.Run(t, n.router(2), "ip link set "+n.device(2, 0)+" down")
-	labtest.Run(t, n.router(3), "ip link set "+n.device(3, 0)+" down")
+	harness.Run(t, n.router(2), "ip link set "+n.device(2, 0)+" down")
+	harness.Run(t, n.router(3), "ip link set "+n.device(3, 0)+" down")
 	n.awaitTables(taps, func(tables string) bool { return n.converged(tables) && !strings.Contains(tables, `"10.1.0.0/24"`) })
 	awaitFrames(t, taps["r5"], 20, "isis.hello") // for longer than the holding time
 	merged := taps.sample(t, "hosts-isis.pcapng.gz")
@@ -158,10 +158,10 @@ func TestSampleISISRing(t *testing.T) {
 		n.circuits = append(n.circuits, isisCircuit{routers: link[:2], costs: []int{link[2], link[2]}})
 	}
 	n.build(t)
-	tap := labtest.Tcpdump(t, n.router(1), n.device(1, 0), "isis")
+	tap := harness.Tcpdump(t, n.router(1), n.device(1, 0), "isis")
 	n.start()
 	var theirs []string
-	labtest.AwaitSlowly(t, "the tables to agree, with every link in use", func() bool {
+	harness.AwaitSlowly(t, "the tables to agree, with every link in use", func() bool {
 		var daemons []route
 		for i := range n.routers {
 			daemons = append(daemons, n.routesOf(i+1)...)

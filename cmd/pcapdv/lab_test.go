@@ -18,23 +18,23 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/internal/trace/format"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "pcapdv", "gotraceroute") }
+func TestMain(m *testing.M) { harness.Main(m, "pcapdv", "gotraceroute") }
 
 // noChatter is a capture filter against the listener reports of a link that is new.
 const noChatter = "not ip6 multicast"
 
 func TestSamplePing(t *testing.T) {
 	t.Parallel()
-	src := labtest.Start(t, lab.Chain(1)).Node("src")
-	labtest.Run(t, src, "ip neighbour del 198.18.1.2 dev eth0")
-	tap := labtest.Tcpdump(t, src, "eth0", noChatter)
-	labtest.Run(t, src, "ping -4 -c2 -i0.01 dst")
-	labtest.Spawn(t, src, lab.Root, "ping -4 -c1 -t1 dst").Wait()
+	src := harness.Start(t, lab.Chain(1)).Node("src")
+	harness.Run(t, src, "ip neighbour del 198.18.1.2 dev eth0")
+	tap := harness.Tcpdump(t, src, "eth0", noChatter)
+	harness.Run(t, src, "ping -4 -c2 -i0.01 dst")
+	harness.Spawn(t, src, lab.Root, "ping -4 -c1 -t1 dst").Wait()
 
 	c := tap.Sample("ping.pcap")
 	c.InOrder("arp.opcode == 1", "arp.opcode == 2", "icmp.type == 8", "icmp.type == 0")
@@ -47,13 +47,13 @@ func TestSampleFragmentsAndOptions(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(1)
 	l.Link("r1", "dst").MTU = 1280
-	src := labtest.Start(t, l).Node("src")
-	tap := labtest.Tcpdump(t, src, "eth0", noChatter)
-	labtest.Run(t, src, "ping -4 -c1 -s1600 -Mdont dst")
-	labtest.Spawn(t, src, lab.Root, "ping -6 -c1 -s1300 dst").Wait() // which learns the path's MTU
-	labtest.Run(t, src, "ping -6 -c1 -s1300 dst")
-	labtest.Run(t, src, "ping -4 -c1 -R dst")
-	labtest.Run(t, src, "ping -4 -c1 -T tsandaddr dst")
+	src := harness.Start(t, l).Node("src")
+	tap := harness.Tcpdump(t, src, "eth0", noChatter)
+	harness.Run(t, src, "ping -4 -c1 -s1600 -Mdont dst")
+	harness.Spawn(t, src, lab.Root, "ping -6 -c1 -s1300 dst").Wait() // which learns the path's MTU
+	harness.Run(t, src, "ping -6 -c1 -s1300 dst")
+	harness.Run(t, src, "ping -4 -c1 -R dst")
+	harness.Run(t, src, "ping -4 -c1 -T tsandaddr dst")
 
 	c := tap.Sample("fragments.pcap")
 	c.Count(2, "icmp && ip.fragment").All("ip.reassembled.length == 1608 && icmp.checksum.status == 1")
@@ -65,16 +65,16 @@ func TestSampleFragmentsAndOptions(t *testing.T) {
 
 func TestSampleCookedAndSnapped(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(1))
+	l := harness.Start(t, lab.Chain(1))
 	src, dst := l.Node("src"), l.Node("dst")
 	server := netip.AddrPortFrom(dst.Addr(inet.IPv4), 53)
-	labtest.Must(t, dst.ServeDNS(server, l.Zone()))
-	cooked := labtest.Tcpdump(t, l.Node("r1"), "any", noChatter)
-	snapped := labtest.Tcpdump(t, src, "eth0", "-s", "70", noChatter)
-	labtest.Run(t, src, "gotraceroute -q1 -m2 -T -p53 --dns 198.18.2.2 dst")
-	labtest.Must(t, src.Do(func() error { return askOverTCP(server) }))
+	harness.Must(t, dst.ServeDNS(server, l.Zone()))
+	cooked := harness.Tcpdump(t, l.Node("r1"), "any", noChatter)
+	snapped := harness.Tcpdump(t, src, "eth0", "-s", "70", noChatter)
+	harness.Run(t, src, "gotraceroute -q1 -m2 -T -p53 --dns 198.18.2.2 dst")
+	harness.Must(t, src.Do(func() error { return askOverTCP(server) }))
 
-	for name, tap := range map[string]*labtest.Tap{"any.pcap": cooked, "snapped.pcap": snapped} {
+	for name, tap := range map[string]*harness.Tap{"any.pcap": cooked, "snapped.pcap": snapped} {
 		c := tap.Sample(name)
 		c.InOrder("udp.dstport == 53", "udp.srcport == 53", "icmp.type == 11", "tcp.flags == 0x12")
 		c.Forbid("_ws.malformed || frame.warning") // veth leaves every checksum unfinished
@@ -86,14 +86,14 @@ func TestSampleCookedAndSnapped(t *testing.T) {
 
 func TestSampleDiscovery(t *testing.T) {
 	t.Parallel()
-	src := labtest.Start(t, lab.Chain(0)).Node("src")
-	tap := labtest.Tcpdump(t, src, "eth0")
-	labtest.Run(t, src, "ip neighbour flush dev eth0 nud permanent")
-	labtest.Run(t, src, "ping -6 -c1 dst")
+	src := harness.Start(t, lab.Chain(0)).Node("src")
+	tap := harness.Tcpdump(t, src, "eth0")
+	harness.Run(t, src, "ip neighbour flush dev eth0 nud permanent")
+	harness.Run(t, src, "ping -6 -c1 dst")
 	for _, group := range []string{"239.1.2.3/32", "ff05::1234/128"} {
-		labtest.Run(t, src, "ip address add dev eth0 autojoin", group)
+		harness.Run(t, src, "ip address add dev eth0 autojoin", group)
 	}
-	labtest.Await(t, "the groups to be reported", func() bool {
+	harness.Await(t, "the groups to be reported", func() bool {
 		out, _ := exec.Command("pcapdv", tap.Path()).Output() // the file may end in mid-packet
 		return strings.Contains(string(out), "IGMPv3") && strings.Contains(string(out), "listener report")
 	})
@@ -106,8 +106,8 @@ func TestSampleTraceroute(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(3)
 	l.Node("r2").Filter(lab.Silent()...)
-	tap := labtest.Tcpdump(t, labtest.Start(t, l).Node("src"), "eth0", noChatter)
-	labtest.Run(t, l.Node("src"), "traceroute -n -w1 -q2 -m5 dst")
+	tap := harness.Tcpdump(t, harness.Start(t, l).Node("src"), "eth0", noChatter)
+	harness.Run(t, l.Node("src"), "traceroute -n -w1 -q2 -m5 dst")
 	tap.Sample("traceroute.pcap").Count(4, "icmp.type == 11")
 }
 
@@ -115,7 +115,7 @@ func TestSampleTraceroute(t *testing.T) {
 func paths(t *testing.T, l *lab.Lab, capture string) (found []string) {
 	for line := range strings.Lines(testenv.Output(t, "pcapdv", "traces", "--json", capture)) {
 		var tr format.Trace
-		labtest.Must(t, json.Unmarshal([]byte(line), &tr))
+		harness.Must(t, json.Unmarshal([]byte(line), &tr))
 		path := ""
 		for _, hop := range tr.Hops {
 			names := map[string]bool{}
@@ -145,11 +145,11 @@ func TestTracesOfEveryTool(t *testing.T) {
 			l := lab.Chain(3)
 			l.Node("r2").Filter(lab.Silent()...)
 			l.Link("r3", "dst").MTU = 1400
-			src := labtest.Start(t, l).Node("src")
-			taps := []*labtest.Tap{labtest.Tcpdump(t, src, "eth0"), labtest.Tcpdump(t, src, "eth0", "-s", "128")}
-			labtest.Spawn(t, src, lab.Root, "ping -4 -i0.05 -w60 dst").Await("icmp_seq") // which is no trace
+			src := harness.Start(t, l).Node("src")
+			taps := []*harness.Tap{harness.Tcpdump(t, src, "eth0"), harness.Tcpdump(t, src, "eth0", "-s", "128")}
+			harness.Spawn(t, src, lab.Root, "ping -4 -i0.05 -w60 dst").Await("icmp_seq") // which is no trace
 			for _, family := range []string{"-4", "-6", "-4"} {
-				labtest.Run(t, src, tool, "-n", family, "dst")
+				harness.Run(t, src, tool, "-n", family, "dst")
 			}
 			for _, tap := range taps {
 				got := paths(t, l, tap.Stop())
@@ -164,8 +164,8 @@ func TestTracesOfEveryTool(t *testing.T) {
 
 func TestTracesOfAReconstructedCapture(t *testing.T) {
 	t.Parallel()
-	l, file := labtest.Start(t, lab.Chain(2)), filepath.Join(t.TempDir(), "trace.pcapng")
-	live := labtest.Spawn(t, l.Node("src"), lab.Unprivileged, "gotraceroute -n 198.18.3.2 --pcap", file).Output()
+	l, file := harness.Start(t, lab.Chain(2)), filepath.Join(t.TempDir(), "trace.pcapng")
+	live := harness.Spawn(t, l.Node("src"), lab.Unprivileged, "gotraceroute -n 198.18.3.2 --pcap", file).Output()
 	if rebuilt := testenv.Output(t, "pcapdv", "traces", file); withoutTimes(rebuilt) != withoutTimes(live) {
 		t.Errorf("got:\n%swant:\n%s", rebuilt, live)
 	}
@@ -174,14 +174,14 @@ func TestTracesOfAReconstructedCapture(t *testing.T) {
 func TestPacketsShowAsTheyArrive(t *testing.T) {
 	t.Parallel()
 	file, err := os.ReadFile(filepath.Join(testenv.Root(), "testdata/pcap/ping.pcap"))
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	cmd := exec.CommandContext(t.Context(), "pcapdv", "-")
 	in, _ := cmd.StdinPipe()
 	out, _ := cmd.StdoutPipe()
-	labtest.Must(t, cmd.Start())
+	harness.Must(t, cmd.Start())
 	const headerAndARP = 24 + 16 + 42
 	_, err = in.Write(file[:headerAndARP+5])
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	if line, err := bufio.NewReader(out).ReadString('\n'); !strings.Contains(line, "ARP who has") {
 		t.Errorf("got %q, %v", line, err)
 	}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 const nssaArea = 2
@@ -43,7 +43,7 @@ func (n *plannedNetwork) build(t *testing.T, f inet.Family) {
 	}
 	slices.Sort(n.hosts)
 	n.hosts = slices.Compact(n.hosts)
-	labtest.Start(t, n.Lab)
+	harness.Start(t, n.Lab)
 }
 
 func (n *plannedNetwork) start() {
@@ -131,7 +131,7 @@ func (n *plannedNetwork) awaitTables(path string, ready func(tables string) bool
 			n.t.Logf("(-daemons +ours):\n%s\ntheirs:\n%s", gocmp.Diff(theirs, ours), theirs)
 		}
 	}()
-	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
+	harness.AwaitSlowly(n.t, "the tables to agree", func() bool {
 		var daemons, captured []route
 		compared := map[string]bool{}
 		for i, d := range n.daemons {
@@ -142,7 +142,7 @@ func (n *plannedNetwork) awaitTables(path string, ready func(tables string) bool
 		}
 		for line := range strings.Lines(pcapdv(append([]string{"routes", "--json", path}, flags...)...)) {
 			var r route
-			labtest.Must(n.t, json.Unmarshal([]byte(line), &r))
+			harness.Must(n.t, json.Unmarshal([]byte(line), &r))
 			for i, via := range r.Via {
 				// Version 3 does not say whose a forwarding address is.
 				if a := netip.MustParseAddr(via); a.Is6() {
@@ -190,12 +190,12 @@ func TestSampleOSPFOnEveryHost(t *testing.T) {
 			})
 
 			n.daemons[3].ask("disable s14")
-			labtest.Run(t, n.router(3), "ip link set "+n.router(3).Toward("r2").Name+" down")
+			harness.Run(t, n.router(3), "ip link set "+n.router(3).Toward("r2").Name+" down")
 			n.awaitTables(border, func(tables string) bool {
 				direct := strings.Contains(pcapdv("routes", "--json", border), `"router":"10.0.0.2","destination":"10.0.0.3","cost":6,`)
 				return direct && !strings.Contains(tables, n.external(14)) && hasRoute(tables, 4, n.external(15))
 			})
-			labtest.AwaitSlowly(t, "the flooding to end", func() bool {
+			harness.AwaitSlowly(t, "the flooding to end", func() bool {
 				types := strings.Fields(pcapdv("-e", "ospf.msg", border))
 				const quiet = 50 // hellos: about six seconds' worth
 				return len(types) > quiet && !slices.ContainsFunc(types[len(types)-quiet:], func(typ string) bool { return typ != "1" })
@@ -229,7 +229,7 @@ func TestOSPFRFC1583Compatibility(t *testing.T) {
 			n := &plannedNetwork{frr: c.frr, rfc1583: c.rfc1583, links: []plannedLink{{1, 2, 0, 2, false}, {1, 3, 1, 9, false}, {2, 3, 1, 1, false}}}
 			n.build(t, inet.IPv4)
 			n.statics = map[int]string{3: n.static(3, 1, 3)}
-			tap := labtest.Tcpdump(t, n.router(1), "any", "proto 89")
+			tap := harness.Tcpdump(t, n.router(1), "any", "proto 89")
 			n.start()
 			n.awaitTables(tap.Path(), func(tables string) bool {
 				return hasRoute(tables, 2, n.external(3)) && strings.Contains(tables, `"router":"10.0.0.1","destination":"203.0.113.3/32",`+c.want)
@@ -248,7 +248,7 @@ func TestOSPFGracefulRestart(t *testing.T) {
 			n := &plannedNetwork{links: []plannedLink{{1, 2, 0, 1, false}, {2, 3, 0, 1, false}}}
 			n.build(t, f)
 			n.statics = map[int]string{3: n.static(3, 1, 3)}
-			tap := labtest.Tcpdump(t, n.router(1), "eth0", "proto 89")
+			tap := harness.Tcpdump(t, n.router(1), "eth0", "proto 89")
 			for i := 1; i <= 3; i++ {
 				config := strings.NewReplacer("ecmp yes;", "graceful restart on;", "dead 8", "dead 4").Replace(n.birdConfig(i))
 				kernel := fmt.Sprintf("protocol kernel { graceful restart on; %s { export where source ~ [RTS_OSPF, RTS_OSPF_EXT1]; }; }\n", n.pick("ipv4", "ipv6"))
@@ -302,11 +302,11 @@ func TestOSPFUnicastIsBlocked(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			a, b, tap := startPair(t, "proto 89")
 			if c.mtu != "" {
-				labtest.Run(t, b, "ip link set eth0 mtu "+c.mtu)
+				harness.Run(t, b, "ip link set eth0 mtu "+c.mtu)
 			}
 			for i, n := range []*lab.Node{a, b} {
 				if n == b || !c.oneWay {
-					labtest.Must(t, n.SetRules(lab.Drop(lab.Input, lab.To(n.Addr(inet.IPv4)))))
+					harness.Must(t, n.SetRules(lab.Drop(lab.Input, lab.To(n.Addr(inet.IPv4)))))
 				}
 				if c.frr {
 					startFRR(t, n, "ospfd", "interface eth0\n ip ospf area 0\n ip ospf hello-interval 1\n ip ospf dead-interval 4\n"+
@@ -333,7 +333,7 @@ func TestOSPFStubRouter(t *testing.T) {
 			n := &plannedNetwork{links: []plannedLink{{1, 2, 0, 1, true}, {2, 3, 0, 1, false}, {1, 3, 0, 9, false}}}
 			n.build(t, f)
 			n.statics = map[int]string{3: n.static(3, 1, 3)}
-			tap := labtest.Tcpdump(t, n.router(1), "eth1", "proto 89")
+			tap := harness.Tcpdump(t, n.router(1), "eth1", "proto 89")
 			for i := 1; i <= 3; i++ {
 				config := n.birdConfig(i)
 				if i == 2 {

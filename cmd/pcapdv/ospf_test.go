@@ -16,7 +16,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -61,12 +61,12 @@ func newOSPFNetwork(t *testing.T, f inet.Family, random *rand.Rand) *ospfNetwork
 	for _, i := range onLAN {
 		n.Link(n.router(i).Name, "switch").Only = f
 	}
-	labtest.Start(t, n.Lab)
+	harness.Start(t, n.Lab)
 	script := "ip link add br0 up type bridge mcast_snooping 0; for d in eth0 eth1 eth2; do ip address flush $d; ip link set $d master br0; done"
-	labtest.Run(t, n.Node("switch"), "sh -ec", script)
+	harness.Run(t, n.Node("switch"), "sh -ec", script)
 	for _, i := range onLAN {
 		dev := n.router(i).Toward("switch").Name
-		labtest.Run(t, n.router(i), "sh -ec", fmt.Sprintf("ip address flush %s scope global; ip address add %s dev %[1]s", dev, fmt.Sprintf(n.pick("198.19.250.%d/24", "2001:db8:250::%d/64"), i)))
+		harness.Run(t, n.router(i), "sh -ec", fmt.Sprintf("ip address flush %s scope global; ip address add %s dev %[1]s", dev, fmt.Sprintf(n.pick("198.19.250.%d/24", "2001:db8:250::%d/64"), i)))
 	}
 	return n
 }
@@ -118,7 +118,7 @@ func (n *ospfNetwork) owner(a netip.Addr) string {
 }
 
 // awaitAgreement waits until every daemon has so many routes, and the capture gives the same ones.
-func (n *ospfNetwork) awaitAgreement(tap *labtest.Tap, prefixes int) (theirs []string) {
+func (n *ospfNetwork) awaitAgreement(tap *harness.Tap, prefixes int) (theirs []string) {
 	var ours []string
 	defer func() {
 		if n.t.Failed() {
@@ -126,7 +126,7 @@ func (n *ospfNetwork) awaitAgreement(tap *labtest.Tap, prefixes int) (theirs []s
 		}
 	}()
 	const ownExternals = 2 * 2 // that no other router has
-	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
+	harness.AwaitSlowly(n.t, "the tables to agree", func() bool {
 		var routes []route
 		for i, d := range n.daemons {
 			routes = append(routes, d.ospfRoutes(routerID(i+1), n.owner)...)
@@ -145,7 +145,7 @@ func TestSampleOSPFTablesEqualTheDaemons(t *testing.T) {
 				t.Parallel()
 				random := rand.New(rand.NewPCG(uint64(seed), 1))
 				n := newOSPFNetwork(t, f, random)
-				tap := labtest.Tcpdump(t, n.router(1), "any", "proto 89")
+				tap := harness.Tcpdump(t, n.router(1), "any", "proto 89")
 				n.start(random)
 				const lan, externals = 1, 5
 				prefixes := len(n.areas)/2 + lan + externals
@@ -155,11 +155,11 @@ func TestSampleOSPFTablesEqualTheDaemons(t *testing.T) {
 				}
 
 				for _, ifc := range []*lab.Interface{n.router(4).Toward("r5"), n.router(5).Toward("r4"), n.router(6).Toward("r7"), n.router(7).Toward("r6")}[:2+2*(seed%2)] {
-					labtest.Run(t, ifc.Node, "ip link set "+ifc.Name+" down")
+					harness.Run(t, ifc.Node, "ip link set "+ifc.Name+" down")
 				}
 				if tables := n.awaitAgreement(tap, prefixes-1-seed%2); seed == 0 {
 					tap.Sample(version + ".pcap")
-					labtest.Keep(t, version+".routes", []byte(strings.Join(tables, "")))
+					harness.Keep(t, version+".routes", []byte(strings.Join(tables, "")))
 				}
 			})
 		}
@@ -167,12 +167,12 @@ func TestSampleOSPFTablesEqualTheDaemons(t *testing.T) {
 }
 
 // startPair starts a lab of a and b, and a capture at a.
-func startPair(t *testing.T, filter string) (a, b *lab.Node, tap *labtest.Tap) {
+func startPair(t *testing.T, filter string) (a, b *lab.Node, tap *harness.Tap) {
 	t.Parallel()
 	l := new(lab.Lab).Path("a", "b")
 	l.Unrouted = true
-	labtest.Start(t, l)
-	return l.Node("a"), l.Node("b"), labtest.Tcpdump(t, l.Node("a"), "eth0", filter)
+	harness.Start(t, l)
+	return l.Node("a"), l.Node("b"), harness.Tcpdump(t, l.Node("a"), "eth0", filter)
 }
 
 func birdOSPF(version, area, settings string) string {
@@ -207,21 +207,21 @@ func TestOSPFSettingsThatDiffer(t *testing.T) {
 func TestOSPFFaults(t *testing.T) {
 	t.Parallel()
 	adjacent := func(t *testing.T, d daemon) {
-		labtest.AwaitSlowly(t, "an adjacency", func() bool { return strings.Contains(d.ask("show ospf neighbors"), "Full") })
+		harness.AwaitSlowly(t, "an adjacency", func() bool { return strings.Contains(d.ask("show ospf neighbors"), "Full") })
 	}
 	for kind, provoke := range map[string]func(t *testing.T, b *lab.Node, d daemon){
 		"mask-mismatch": func(t *testing.T, b *lab.Node, _ daemon) {
-			labtest.Run(t, b, "sh -ec", "ip -4 address flush eth0; ip address add 198.18.1.2/25 dev eth0")
+			harness.Run(t, b, "sh -ec", "ip -4 address flush eth0; ip address add 198.18.1.2/25 dev eth0")
 		},
 		"one-way-link": func(t *testing.T, b *lab.Node, _ daemon) {
-			labtest.Must(t, b.SetRules(lab.Drop(lab.Input, lab.Protocol(layers.IPProtocolOSPF))))
+			harness.Must(t, b.SetRules(lab.Drop(lab.Input, lab.Protocol(layers.IPProtocolOSPF))))
 		},
 		"black-hole": func(t *testing.T, b *lab.Node, d daemon) {
 			adjacent(t, d)
-			labtest.Must(t, b.SetRules(lab.Drop(lab.Output, lab.Protocol(layers.IPProtocolOSPF))))
+			harness.Must(t, b.SetRules(lab.Drop(lab.Output, lab.Protocol(layers.IPProtocolOSPF))))
 		},
 		"unacknowledged-lsa": func(t *testing.T, b *lab.Node, _ daemon) {
-			labtest.Must(t, b.SetRules(lab.Drop(lab.Output, lab.OSPFType(layers.OSPFAck))))
+			harness.Must(t, b.SetRules(lab.Drop(lab.Output, lab.OSPFType(layers.OSPFAck))))
 		},
 	} {
 		t.Run(kind, func(t *testing.T) {
@@ -234,7 +234,7 @@ func TestOSPFFaults(t *testing.T) {
 	}
 	t.Run("mtu-mismatch", func(t *testing.T) {
 		a, b, tap := startPair(t, "proto 89")
-		labtest.Run(t, b, "ip link set eth0 mtu 1400")
+		harness.Run(t, b, "ip link set eth0 mtu 1400")
 		for i, n := range []*lab.Node{a, b} {
 			startFRR(t, n, "ospfd", "interface eth0\n ip ospf area 0\n ip ospf network point-to-point\n ip ospf hello-interval 1\n ip ospf dead-interval 4\nrouter ospf\n ospf router-id "+routerID(i+1)+"\n")
 		}
@@ -244,7 +244,7 @@ func TestOSPFFaults(t *testing.T) {
 		t.Parallel()
 		l := lab.Chain(2)
 		l.Unrouted = true
-		tap := labtest.Tcpdump(t, labtest.Start(t, l).Node("r1"), "eth1", "proto 89")
+		tap := harness.Tcpdump(t, harness.Start(t, l).Node("r1"), "eth1", "proto 89")
 		for name, id := range map[string]int{"src": 9, "r1": 1, "r2": 2, "dst": 9} {
 			startBIRD(t, l.Node(name), routerID(id), strings.Replace(birdOSPF("v2", "0", "type ptp;"), "eth0", "eth*", 1))
 		}

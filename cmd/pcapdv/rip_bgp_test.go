@@ -8,12 +8,12 @@ import (
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 func awaitOutput(t *testing.T, want string, args ...string) {
 	t.Helper()
-	labtest.AwaitSlowly(t, "pcapdv to print "+want, func() bool { return strings.Contains(pcapdv(args...), want) })
+	harness.AwaitSlowly(t, "pcapdv to print "+want, func() bool { return strings.Contains(pcapdv(args...), want) })
 }
 
 const birdStatics = `protocol static s4 { ipv4; route 203.0.113.0/24 blackhole; }
@@ -27,7 +27,7 @@ func TestSampleRIP(t *testing.T) {
 			t.Parallel()
 			l := lab.Chain(1)
 			l.Unrouted = true
-			tap := labtest.Tcpdump(t, labtest.Start(t, l).Node("r1"), "eth1", "udp")
+			tap := harness.Tcpdump(t, harness.Start(t, l).Node("r1"), "eth1", "udp")
 			config := fmt.Sprintf(`protocol rip { ipv4 { export all; }; %s }  protocol rip ng { ipv6 { export all; }; %[1]s }`, `interface "eth*" { update time 1; split horizon `+horizon+`; };`)
 			origin := startBIRD(t, l.Node("src"), routerID(1), birdStatics+config)
 			startBIRD(t, l.Node("r1"), routerID(2), config)
@@ -41,7 +41,7 @@ func TestSampleRIP(t *testing.T) {
 
 			origin.ask("disable s4")
 			awaitOutput(t, "198.18.2.1", "-Y", "rip.metric == 16 && ip.src == 198.18.2.1", tap.Path())
-			labtest.AwaitSlowly(t, "the route to go", func() bool { return !strings.Contains(pcapdv("routes", tap.Path()), "203.0.113.0") })
+			harness.AwaitSlowly(t, "the route to go", func() bool { return !strings.Contains(pcapdv("routes", tap.Path()), "203.0.113.0") })
 			tap.Sample("rip-split-" + horizon + ".pcap")
 			if found := pcapdv("check", tap.Path()); horizon == "yes" && found != "" || horizon == "no" && !strings.Contains(found, "198.18.2.1 and 198.18.2.2 counted towards infinity for 203.0.113.0/24") {
 				t.Errorf("check says:\n%s", found)
@@ -61,11 +61,11 @@ func TestSampleBGP(t *testing.T) {
 	for i := range 1500 { // for updates of several segments
 		many += fmt.Sprintf("route 10.%d.%d.0/24 blackhole;\n", i>>8, i&0xff)
 	}
-	labtest.Must(t, a.Toward("b").NoOffload())
+	harness.Must(t, a.Toward("b").NoOffload())
 	speaker := startBIRD(t, a, routerID(1), birdStatics+"protocol static many { ipv4; "+many+"}\n"+birdBGP(1, 2, "all"))
 	listener := startBIRD(t, b, routerID(2), birdBGP(2, 1, "all"))
 	agree := func(n int) {
-		labtest.AwaitSlowly(t, "the tables to agree", func() bool {
+		harness.AwaitSlowly(t, "the tables to agree", func() bool {
 			ours := pcapdv("routes", "--json", "--router", "198.18.1.1", tap.Path())
 			return strings.Count(listener.ask("show route"), "unicast") == n && strings.Count(ours, `"as_path":[4200000001]`) == n
 		})

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // engineeredISIS configures router i with most of the TLVs that FRR can send.
@@ -46,11 +46,11 @@ func TestSampleISIS(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			l := labtest.Start(t, unrouted("a", "b"))
+			l := harness.Start(t, unrouted("a", "b"))
 			s := &stage{T: t, a: l.Node("a"), b: l.Node("b")}
-			s.tap = labtest.Tcpdump(t, s.a, "eth0", onlyISIS)
+			s.tap = harness.Tcpdump(t, s.a, "eth0", onlyISIS)
 			for i, name := range []string{"a", "b"} {
-				labtest.Script(t, l.Node(name), fmt.Sprintf("ip address add 10.0.0.%d/32 dev lo; ip address add 2001:db8::%[1]d/128 dev lo", i+1))
+				harness.Script(t, l.Node(name), fmt.Sprintf("ip address add 10.0.0.%d/32 dev lo; ip address add 2001:db8::%[1]d/128 dev lo", i+1))
 				zebra := startFRR(t, l.Node(name), "isisd", engineeredISIS(i+1, settings...))
 				zebra.frr = "zebra"
 				zebra.ask(linkParams)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // The kernel's own TCP sends over a link that loses and reorders packets, to a program that
@@ -23,20 +23,20 @@ func TestSampleLossyTransfer(t *testing.T) {
 	l := lab.Chain(1)
 	l.Link("src", "r1").MTU = 576
 	l.Link("r1", "dst").Wire(lab.Delay(2*time.Millisecond), lab.Jitter(time.Millisecond, 1), lab.Loss(0.04, 1))
-	labtest.Start(t, l)
+	harness.Start(t, l)
 	src, dst := l.Node("src"), l.Node("dst")
-	labtest.Must(t, dst.Do(func() error { return exec.Command("sysctl", "-q", "net.ipv4.tcp_rmem=4096 16384 16384").Run() }))
-	tap := labtest.Tcpdump(t, src, "eth0", "-s", "96", "tcp")
+	harness.Must(t, dst.Do(func() error { return exec.Command("sysctl", "-q", "net.ipv4.tcp_rmem=4096 16384 16384").Run() }))
+	tap := harness.Tcpdump(t, src, "eth0", "-s", "96", "tcp")
 
 	server := net.TCPAddrFromAddrPort(netip.AddrPortFrom(dst.Addr(inet.IPv4), 61000))
 	var listener *net.TCPListener
 	var sender *net.TCPConn
-	labtest.Must(t, dst.Do(func() (err error) {
+	harness.Must(t, dst.Do(func() (err error) {
 		listener, err = net.ListenTCP("tcp4", server)
 		return err
 	}))
 	defer listener.Close()
-	labtest.Must(t, src.Do(func() (err error) {
+	harness.Must(t, src.Do(func() (err error) {
 		sender, err = net.DialTCP("tcp4", nil, server)
 		return err
 	}))
@@ -45,8 +45,8 @@ func TestSampleLossyTransfer(t *testing.T) {
 		_, _ = sender.Write(make([]byte, size)) // a failure shows in the count below
 	}()
 	receiver, err := listener.Accept()
-	labtest.Must(t, err)
-	labtest.AwaitSlowly(t, "the window to close", func() bool {
+	harness.Must(t, err)
+	harness.AwaitSlowly(t, "the window to close", func() bool {
 		out, _ := exec.Command("pcapdv", "-Y", "tcp.analysis.zero_window", tap.Path()).Output() // the file may end in mid-packet
 		return len(out) > 0
 	})

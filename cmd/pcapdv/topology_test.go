@@ -12,7 +12,7 @@ import (
 	gocmp "github.com/google/go-cmp/cmp"
 
 	"github.com/hopkit/hopkit/internal/inet"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // The capture is on one link of the backbone, which has the routers 1 to 4. Router 5 is in
@@ -31,11 +31,11 @@ func TestTopologyPredictsTheDaemons(t *testing.T) {
 				4: n.static(4, 1, 3) + n.static(14, 2, 50) + n.static(99, 2, 20),
 				5: n.static(5, 1, 8) + n.static(15, 2, 50) + n.static(99, 2, 9),
 			}
-			tap := labtest.Tcpdump(t, n.router(1), "eth0", "proto 89")
+			tap := harness.Tcpdump(t, n.router(1), "eth0", "proto 89")
 			n.start()
 
 			file := filepath.Join(t.TempDir(), "net.txt")
-			write := func(text string) { labtest.Must(t, os.WriteFile(file, []byte(text), 0o644)) }
+			write := func(text string) { harness.Must(t, os.WriteFile(file, []byte(text), 0o644)) }
 			var text string
 			const links, externals = 5, 5
 			n.awaitTopology(file, 2*(links+externals), "", func() {
@@ -48,8 +48,8 @@ func TestTopologyPredictsTheDaemons(t *testing.T) {
 
 			write(text + "at 1s down 10.0.0.2 10.0.0.3\n")
 			cut := n.router(2).Toward("r3")
-			labtest.Run(t, cut.Node, "ip link set "+cut.Name+" down")
-			labtest.Run(t, cut.Peer().Node, "ip link set "+cut.Peer().Name+" down")
+			harness.Run(t, cut.Node, "ip link set "+cut.Name+" down")
+			harness.Run(t, cut.Peer().Node, "ip link set "+cut.Peer().Name+" down")
 			// In the file, the routers still hold the failed link's own prefix.
 			n.awaitTopology(file, 2*(links-1+externals), n.pick("198.18.2.0/24", "2001:db8:2::/64"), func() {})
 		})
@@ -65,7 +65,7 @@ func (n *plannedNetwork) awaitTopology(file string, count int, except string, re
 			n.t.Logf("(-daemons +file):\n%s", gocmp.Diff(theirs, ours))
 		}
 	}()
-	labtest.AwaitSlowly(n.t, "the tables to agree", func() bool {
+	harness.AwaitSlowly(n.t, "the tables to agree", func() bool {
 		refresh()
 		ours, theirs = nil, nil
 		for i, d := range n.daemons[:2] {

@@ -23,7 +23,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/layers"
 )
 
@@ -57,7 +57,7 @@ func TestKernelAgreesWithUserspace(t *testing.T) {
 					t.Fatalf("sent packets differ (-userspace +kernel):\n%s", diff)
 				}
 			}
-			labtest.Await(t, "the counters to agree", func() bool { return reference.counters() == fast.counters() })
+			harness.Await(t, "the counters to agree", func() bool { return reference.counters() == fast.counters() })
 			for _, direction := range []string{"sent", "received"} {
 				all := batches * batchLen
 				if got := fast.inKernel(direction); got < all/10 || got > all*9/10 {
@@ -79,13 +79,13 @@ func newRig(t *testing.T, path dataPath, flags string) rig {
 	n := newIslands(t, path, func(n islands) { n.r2.Filter(lab.Drop(lab.Forward)) })
 	r := rig{end: n.startB(append(strings.Fields(flags), "--datapath", string(path))...)}
 	// No host is to answer the packets, and some are to be too long for the path.
-	labtest.Script(n, n.b, chain("ip6", "prerouting", "drop"), chain("ip6", "output", "drop"), "ip link set six mtu 2000")
-	labtest.Await(t, "the new MTU", func() bool { return r.metric("tunnel6in4_mtu_bytes") == 2000 })
+	harness.Script(n, n.b, chain("ip6", "prerouting", "drop"), chain("ip6", "output", "drop"), "ip link set six mtu 2000")
+	harness.Await(t, "the new MTU", func() bool { return r.metric("tunnel6in4_mtu_bytes") == 2000 })
 
 	r.underlay = listenForPackets(t, n.r2, "eth1", unix.ETH_P_IP)
 	r.device = listenForPackets(t, n.b, "six", unix.ETH_P_IPV6)
 	link, err := n.b.Netlink().LinkByName("eth0")
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	r.hardwareAddr = link.Attrs().HardwareAddr
 	if path == kernel {
 		r.awaitKernel("sent", "received")
@@ -103,7 +103,7 @@ func listenForPackets(t *testing.T, node *lab.Node, device string, etherType int
 		return packet.Listen(iface, packet.Datagram, etherType, nil)
 	})
 	setOption(t, conn, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 8<<20)
-	labtest.Must(t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
+	harness.Must(t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
 	return conn
 }
 
@@ -148,12 +148,12 @@ func (r rig) send(packets [][]byte) []string {
 func (r rig) pass(in, out *packet.Conn, packets [][]byte, normalize func([]byte) []byte) (got []string) {
 	for _, p := range packets {
 		_, err := in.WriteTo(p, &packet.Addr{HardwareAddr: r.hardwareAddr})
-		labtest.Must(r.n, err)
+		harness.Must(r.n, err)
 	}
 	buf := make([]byte, 1<<16)
 	for {
 		size, _, err := out.ReadFrom(buf)
-		labtest.Must(r.n, err)
+		harness.Must(r.n, err)
 		if bytes.HasSuffix(buf[:size], []byte(endOfBatch)) {
 			slices.Sort(got)
 			return got

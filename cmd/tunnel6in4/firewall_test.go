@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/pcaptest"
 )
 
@@ -42,7 +42,7 @@ func TestKernelStopsAtOnceForABlock(t *testing.T) {
 			a, _ := n.startBoth()
 			n.reaches(n.h1, h2)
 			a.freeze()
-			labtest.Script(n, n.a, c.block)
+			harness.Script(n, n.a, c.block)
 			if _, ok := n.ping(n.h1, h2); ok {
 				t.Error("a ping passes before the process has seen the change")
 			}
@@ -52,7 +52,7 @@ func TestKernelStopsAtOnceForABlock(t *testing.T) {
 			if _, ok := n.ping(n.h1, h2); ok {
 				t.Error("a ping passes after the process has seen the change")
 			}
-			labtest.Script(n, n.a, c.unblock)
+			harness.Script(n, n.a, c.unblock)
 			a.awaitKernel("sent", "received")
 			n.reaches(n.h1, h2)
 		})
@@ -61,7 +61,7 @@ func TestKernelStopsAtOnceForABlock(t *testing.T) {
 
 func TestKernelKeepsGoingBesideRulesForOtherPackets(t *testing.T) {
 	n := newKernelIslands(t)
-	labtest.Script(n, n.a,
+	harness.Script(n, n.a,
 		"iptables-nft -P FORWARD DROP",
 		"iptables-nft -A INPUT -p tcp --dport 23 -j REJECT",
 		"iptables-nft -A OUTPUT -d 203.0.113.0/24 -j DROP",
@@ -75,7 +75,7 @@ func TestKernelKeepsGoingBesideRulesForOtherPackets(t *testing.T) {
 // The IPv6 firewall is not skipped, so it is no obstacle.
 func TestKernelPacketsMeetTheIPv6Firewall(t *testing.T) {
 	n := newKernelIslands(t)
-	labtest.Script(n, n.b, chain("ip6", "forward", `iifname "six" icmpv6 type echo-request drop`))
+	harness.Script(n, n.b, chain("ip6", "forward", `iifname "six" icmpv6 type echo-request drop`))
 	_, b := n.startBoth()
 	n.reaches(n.a, b6)
 	if _, ok := n.ping(n.h1, h2); ok {
@@ -87,7 +87,7 @@ func TestKernelPacketsMeetTheIPv6Firewall(t *testing.T) {
 func TestKernelYieldsToNAT(t *testing.T) {
 	n := newKernelIslands(t)
 	const public = "198.18.2.9"
-	labtest.Script(n, n.a,
+	harness.Script(n, n.a,
 		"ip address add "+public+"/24 dev eth1",
 		"nft 'table ip nat { chain out { type nat hook postrouting priority 100; oif eth1 snat to "+public+"; }; }'")
 	n.spawn(n.a, flagsOfA).saidOnce(`datapath userspace: the firewall's chain "ip nat out"`)
@@ -108,15 +108,15 @@ func TestKernelYieldsToLegacyIptables(t *testing.T) {
 func TestKernelNeverGoesRoundIPsec(t *testing.T) {
 	n := newKernelIslands(t)
 	a, _ := n.startBoth("--datapath", "kernel")
-	tap := labtest.Tcpdump(t, n.r1, "eth1", "ip")
+	tap := harness.Tcpdump(t, n.r1, "eth1", "ip")
 	n.run(n.a, "ip xfrm policy add "+toPeer+" dir out tmpl proto esp") // with no keys yet
 	n.ping(n.h1, h2)
 	pcaptest.Load(t, tap.Stop()).Count(0, "ip.src == "+a4)
 	a.saidOnce("datapath userspace: the IPsec policy")
 
-	labtest.Must(t, a.Kill())
+	harness.Must(t, a.Kill())
 	a.Wait()
-	refused := labtest.Spawn(t, n.a, onlyNeeded, "tunnel6in4 --datapath kernel "+flagsOfA)
+	refused := harness.Spawn(t, n.a, onlyNeeded, "tunnel6in4 --datapath kernel "+flagsOfA)
 	if code := refused.Wait(); code != 1 {
 		t.Errorf("exit code %d", code)
 	}
@@ -125,7 +125,7 @@ func TestKernelNeverGoesRoundIPsec(t *testing.T) {
 
 func TestKernelGoesRoundTheFirewallOnlyWhenTold(t *testing.T) {
 	n := newKernelIslands(t)
-	labtest.Script(n, n.a, chain("ip", "output", "ip protocol 41 drop"))
+	harness.Script(n, n.a, chain("ip", "output", "ip protocol 41 drop"))
 	a, _ := n.startBoth("--datapath", "kernel")
 	a.saidOnce(`--datapath asks for it, although the firewall's chain "ip test output_test" may drop`)
 	n.reaches(n.h1, h2)

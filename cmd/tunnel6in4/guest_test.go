@@ -18,7 +18,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/pcaptest"
 )
 
@@ -75,7 +75,7 @@ func (c againstSit) run(t *testing.T, n islands) {
 	if c.autoMTU {
 		ourMTU, theirMTU = "auto", "pmtudisc ttl 64"
 	}
-	labtest.Script(n, theirs.router,
+	harness.Script(n, theirs.router,
 		"ip tunnel add six mode sit remote "+ours.outer+" local "+theirs.outer+" "+theirMTU,
 		"ip link set six up",
 		"ip address add "+theirs.inner+"/64 dev six nodad",
@@ -90,7 +90,7 @@ func (c againstSit) run(t *testing.T, n islands) {
 	e := start(flags...)
 	e.Await(theirs.outer + " answers")
 
-	unsegmented := labtest.Tcpdump(t, ours.router, "any", "-s", "100", "ip proto 41 and greater 1600 and src "+theirs.outer)
+	unsegmented := harness.Tcpdump(t, ours.router, "any", "-s", "100", "ip proto 41 and greater 1600 and src "+theirs.outer)
 	n.exchange(client, server)
 	if got := pcaptest.Load(t, unsegmented.Stop()).Len() > 0; got != c.offloads {
 		t.Errorf("unsegmented packets arrived: %v, with offloads: %v", got, c.offloads)
@@ -161,12 +161,12 @@ func (n islands) checkECN(from, to side) {
 	out, in := n.udpBetween(from.host, to.host, to.host6)
 	defer in.Close()
 	receiver := ipv6.NewPacketConn(in)
-	labtest.Must(n, receiver.SetControlMessage(ipv6.FlagTrafficClass, true))
+	harness.Must(n, receiver.SetControlMessage(ipv6.FlagTrafficClass, true))
 	for sent, want := range map[int]int{notECT: notECT, ect0: congested} {
 		setOption(n, out, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, sent)
 		fmt.Fprint(out, "x")
 		_, got, _, err := receiver.ReadFrom(make([]byte, 1))
-		labtest.Must(n, err)
+		harness.Must(n, err)
 		if got.TrafficClass != want {
 			n.Errorf("ECN %d from %v arrives as %d, want %d", sent, from.host, got.TrafficClass, want)
 		}
@@ -175,7 +175,7 @@ func (n islands) checkECN(from, to side) {
 
 // answersFromA returns how many of a's ICMP errors reach r1 while b sends it a ping.
 func (n islands) answersFromA() int {
-	tap := labtest.Tcpdump(n, n.r1, "eth0", "icmp and src "+a4)
+	tap := harness.Tcpdump(n, n.r1, "eth0", "icmp and src "+a4)
 	n.ping(n.b, "-c 3 -i 0.1 "+a6)
 	return pcaptest.Load(n, tap.Stop()).Len()
 }
@@ -201,12 +201,12 @@ func testSitIsLoadedLater(t *testing.T) {
 		}
 		// The kernel's answers about other protocols are none of our business.
 		udp := opened(t, n.b, func() (net.Conn, error) { return net.Dial("udp", a4+":9") })
-		labtest.Await(t, "a closed UDP port to be refused", func() bool {
+		harness.Await(t, "a closed UDP port to be refused", func() bool {
 			_, err := fmt.Fprint(udp, "x")
 			return err != nil
 		})
 
-		labtest.Must(t, a.Signal(signal))
+		harness.Must(t, a.Signal(signal))
 		a.Wait()
 		wantNoRules("after " + signal.String())
 		if n.answersFromA() == 0 {
@@ -231,7 +231,7 @@ func testChoiceOfDataPath(t *testing.T) {
 // No guest has 6.6, the oldest kernel with tcx. If 6.1's verifier is content, so should that one be.
 func testVerifier(t *testing.T) {
 	spec, err := ebpf.LoadCollectionSpec("../../internal/tunnel/kernel/bpf/tunnel_bpfel.o")
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	spec.Maps["sources"].MaxEntries = 1
 	spec.Maps["records"].MaxEntries = uint32(os.Getpagesize())
 
@@ -239,12 +239,12 @@ func testVerifier(t *testing.T) {
 	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
 	low, high := uint32(onlyNeeded&math.MaxUint32), uint32(onlyNeeded>>32)
 	sets := [2]unix.CapUserData{{Effective: low, Permitted: low}, {Effective: high, Permitted: high}}
-	labtest.Must(t, unix.Capset(&header, &sets[0]))
+	harness.Must(t, unix.Capset(&header, &sets[0]))
 	programs, err := ebpf.NewCollection(spec)
 	if refusal, isRefused := errors.AsType[*ebpf.VerifierError](err); isRefused {
 		t.Fatalf("%-20v", refusal)
 	}
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	programs.Close()
 }
 
@@ -253,7 +253,7 @@ func testVerifier(t *testing.T) {
 func testBesideManySitTunnels(t *testing.T) {
 	t.Parallel()
 	n := newIslands(t, bestPath())
-	labtest.Script(n, n.a, `for i in $(seq 150); do echo "link add other$i up type sit local `+a4+` remote 203.0.113.$i"; done | ip -batch -`)
+	harness.Script(n, n.a, `for i in $(seq 150); do echo "link add other$i up type sit local `+a4+` remote 203.0.113.$i"; done | ip -batch -`)
 	n.startBoth()
 	n.transfer(n.h2, n.h1, h1, 1<<20)
 }
@@ -261,12 +261,12 @@ func testBesideManySitTunnels(t *testing.T) {
 func testInAVRF(t *testing.T) {
 	t.Parallel()
 	n := newIslands(t, bestPath())
-	labtest.Script(n, n.a,
+	harness.Script(n, n.a,
 		"ip link add outside up type vrf table 10",
 		"ip link set eth1 master outside",
 		"ip route add default via 198.18.2.2 vrf outside")
 	n.startB()
-	a := labtest.Spawn(t, n.a, lab.Root, "sh -ec", "mount -t cgroup2 none /sys/fs/cgroup\n"+
+	a := harness.Spawn(t, n.a, lab.Root, "sh -ec", "mount -t cgroup2 none /sys/fs/cgroup\n"+
 		"exec ip vrf exec outside tunnel6in4 --remote "+b4+" --address "+a6+"/64 --route ::/0")
 	a.Await("is up from " + a4)
 	contains(t, a.Stderr.String(), "datapath "+string(n.path)+": ")
@@ -280,12 +280,12 @@ func testUnderIPsec(t *testing.T) {
 	n.startBoth()
 	key := " proto esp spi 256 enc aes 0x" + strings.Repeat("01", 16)
 	for node, direction := range map[*lab.Node]string{n.a: toPeer, n.b: fromPeer} {
-		labtest.Script(n, node,
+		harness.Script(n, node,
 			"ip xfrm state add "+toPeer+key,
 			"ip xfrm state add "+fromPeer+key,
 			"ip xfrm policy add "+direction+" dir out tmpl proto esp")
 	}
-	tap := labtest.Tcpdump(t, n.r1, "eth1", "ip")
+	tap := harness.Tcpdump(t, n.r1, "eth1", "ip")
 	n.reaches(n.h1, h2)
 	pcaptest.Load(t, tap.Stop()).All("ip.proto == 50")
 }
@@ -293,11 +293,11 @@ func testUnderIPsec(t *testing.T) {
 func testOnAVLAN(t *testing.T) {
 	t.Parallel()
 	n := newIslands(t, bestPath())
-	labtest.Script(n, n.r1,
+	harness.Script(n, n.r1,
 		"ip link add tagged link eth0 up type vlan id 7",
 		"ip address flush dev eth0",
 		"ip address add 198.18.2.2/24 dev tagged")
-	labtest.Script(n, n.a,
+	harness.Script(n, n.a,
 		"ip link add tagged link eth1 up type vlan id 7",
 		"ip address flush dev eth1",
 		"ip address add "+a4+"/24 dev tagged",

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/pcaptest"
 )
@@ -40,7 +40,7 @@ func (e end) inKernel(direction string) int {
 func (e end) awaitKernel(directions ...string) {
 	e.n.Helper()
 	want := strings.Join(directions, " ")
-	labtest.Await(e.n, fmt.Sprintf("the kernel to carry %q", want), func() bool {
+	harness.Await(e.n, fmt.Sprintf("the kernel to carry %q", want), func() bool {
 		var inUse []string
 		for _, direction := range []string{"sent", "received"} {
 			if e.metric(`tunnel6in4_kernel_datapath{direction="`+direction+`"}`) == 1 {
@@ -63,15 +63,15 @@ func (e end) wantMostlyKernel(direction string) {
 // freeze stops the process, so that only the kernel can move packets.
 func (e end) freeze() {
 	e.n.Helper()
-	labtest.Must(e.n, e.Signal(unix.SIGSTOP))
-	labtest.Await(e.n, "the tunnel to stop", func() bool {
+	harness.Must(e.n, e.Signal(unix.SIGSTOP))
+	harness.Await(e.n, "the tunnel to stop", func() bool {
 		var info unix.Siginfo
 		err := unix.Waitid(unix.P_PID, e.Pid, &info, unix.WSTOPPED|unix.WNOHANG|unix.WNOWAIT, nil)
 		return err == nil && info.Signo != 0
 	})
 }
 
-func (e end) thaw() { labtest.Must(e.n, e.Signal(unix.SIGCONT)) }
+func (e end) thaw() { harness.Must(e.n, e.Signal(unix.SIGCONT)) }
 
 // passTrials has both ends see that the other accepts offloads.
 func (n islands) passTrials() {
@@ -104,13 +104,13 @@ func TestKernelPathNeedsCAPBPF(t *testing.T) {
 	n := newKernelIslands(t)
 	const withoutBPF = onlyNeeded &^ lab.BPF
 	before := n.state()
-	refused := labtest.Spawn(t, n.a, withoutBPF, "tunnel6in4 --datapath kernel "+flagsOfA)
+	refused := harness.Spawn(t, n.a, withoutBPF, "tunnel6in4 --datapath kernel "+flagsOfA)
 	if code, said := refused.Wait(), refused.Stderr.String(); code != 1 || strings.Count(said, "\n") != 1 || n.state() != before {
 		t.Errorf("exit code %d, %q, leaving\n%s", code, said, n.state())
 	}
 	contains(t, refused.Stderr.String(), "CAP_BPF", "use --datapath auto")
 
-	labtest.Spawn(t, n.a, withoutBPF, "tunnel6in4 "+flagsOfA).Await("datapath userspace: loading eBPF needs CAP_BPF")
+	harness.Spawn(t, n.a, withoutBPF, "tunnel6in4 "+flagsOfA).Await("datapath userspace: loading eBPF needs CAP_BPF")
 	n.startB()
 	n.transfer(n.h1, n.h2, h2, 1<<20)
 }
@@ -118,7 +118,7 @@ func TestKernelPathNeedsCAPBPF(t *testing.T) {
 // attached returns how many tcx programs a device has, in both directions.
 func (n islands) attached(node *lab.Node, device string) (count int) {
 	n.Helper()
-	labtest.Must(n, node.Do(func() error {
+	harness.Must(n, node.Do(func() error {
 		iface, err := net.InterfaceByName(device)
 		if err != nil {
 			return err
@@ -143,9 +143,9 @@ func TestKernelProgramsEndWithTheProcess(t *testing.T) {
 		if six, underlay := n.attached(n.a, "six"), n.attached(n.a, "eth1"); six != 1 || underlay != 1 {
 			t.Fatalf("%d programs on the device and %d on the underlay, want one on each", six, underlay)
 		}
-		labtest.Must(t, a.Signal(signal))
+		harness.Must(t, a.Signal(signal))
 		a.Wait()
-		labtest.Await(t, "the programs to go after "+signal.String(), func() bool {
+		harness.Await(t, "the programs to go after "+signal.String(), func() bool {
 			return n.attached(n.a, "six")+n.attached(n.a, "eth1") == 0
 		})
 	}
@@ -160,7 +160,7 @@ func attachVerdict(t *testing.T, to *lab.Interface, verdict int32) link.Link {
 		Type:         ebpf.SchedCLS,
 		Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, verdict), asm.Return()},
 	})
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	defer program.Close()
 	return opened(t, to.Node, func() (link.Link, error) {
 		return link.AttachTCX(link.TCXOptions{Interface: to.Index(), Program: program, Attach: ebpf.AttachTCXIngress})
@@ -177,13 +177,13 @@ func TestKernelGoesBehindOtherTCXPrograms(t *testing.T) {
 	if _, ok := n.ping(n.h1, h2); ok {
 		t.Error("the tunnel takes packets that an earlier program drops")
 	}
-	labtest.Must(t, firewall.Close())
+	harness.Must(t, firewall.Close())
 	n.reaches(n.h1, h2)
 	if a.inKernel("received") == 0 {
 		t.Error("the kernel receives nothing behind another program")
 	}
-	labtest.Must(t, a.Kill())
-	labtest.Await(t, "just the other program to be left", func() bool { return n.attached(n.a, "eth1") == 1 })
+	harness.Must(t, a.Kill())
+	harness.Await(t, "just the other program to be left", func() bool { return n.attached(n.a, "eth1") == 1 })
 }
 
 func TestKernelYieldsToTrafficControl(t *testing.T) {
@@ -212,7 +212,7 @@ func TestKernelYieldsToTrafficControl(t *testing.T) {
 func TestKernelYieldsToTcpdump(t *testing.T) {
 	n := newKernelIslands(t)
 	a, _ := n.startBoth()
-	tap := labtest.Tcpdump(t, n.a, "six", "icmp6 and host "+h2)
+	tap := harness.Tcpdump(t, n.a, "six", "icmp6 and host "+h2)
 	a.awaitKernel("received")
 	n.run(n.h1, "ping -c 1 "+h2)
 	pcaptest.Load(t, tap.Stop()).Values("icmpv6.type", "128", "129")
@@ -224,7 +224,7 @@ func TestKernelOnAnUnderlayWithoutEthernet(t *testing.T) {
 	n := newKernelIslands(t)
 	for node, ends := range map[*lab.Node][]string{n.a: {"198.19.0.1", "198.18.2.2"}, n.r1: {"198.19.0.2", a4}} {
 		socat := fmt.Sprintf("socat -d -d TUN:%s/30,tun-name=vpn,iff-no-pi,iff-up UDP4-DATAGRAM:%s:5000,bind=:5000", ends[0], ends[1])
-		labtest.Spawn(t, node, lab.Root, socat).Await("starting data transfer")
+		harness.Spawn(t, node, lab.Root, socat).Await("starting data transfer")
 	}
 	n.run(n.r2, "ip route add 198.19.0.0/30 via 198.18.3.1")
 	n.run(n.b, "ip route add 198.19.0.0/30 via 198.18.4.1")
@@ -245,9 +245,9 @@ func TestKernelFollowsTheRouteToAnotherDevice(t *testing.T) {
 	n.run(n.a, "ip route add "+b4+" via 198.18.6.2")
 	n.run(n.r1, "ip route add "+a4+" via 198.18.7.1")
 	n.run(n.Node("spare"), "ip route add "+a4+" via 198.18.6.1")
-	labtest.Await(t, "the program to move", func() bool { return n.attached(n.a, "eth2") == 1 && n.attached(n.a, "eth1") == 0 })
+	harness.Await(t, "the program to move", func() bool { return n.attached(n.a, "eth2") == 1 && n.attached(n.a, "eth1") == 0 })
 
-	tap := labtest.Tcpdump(t, n.a, "eth2", "ip proto 41")
+	tap := harness.Tcpdump(t, n.a, "eth2", "ip proto 41")
 	sent, received := a.inKernel("sent"), a.inKernel("received")
 	n.run(n.h1, "ping -c 1 "+h2)
 	pcaptest.Load(t, tap.Stop()).Values("icmpv6.type", "128", "129")
@@ -268,7 +268,7 @@ func TestKernelYieldsToRoutingThatItCannotFollow(t *testing.T) {
 	} {
 		t.Run(want, func(t *testing.T) {
 			n := newKernelIslands(t)
-			labtest.Script(n, n.a, script, "ip neighbour add 198.18.2.77 dev eth1 nud failed", "echo 1 >/proc/sys/net/ipv4/fib_multipath_use_neigh")
+			harness.Script(n, n.a, script, "ip neighbour add 198.18.2.77 dev eth1 nud failed", "echo 1 >/proc/sys/net/ipv4/fib_multipath_use_neigh")
 			n.startB()
 			n.spawn(n.a, flagsOfA).saidOnce(want)
 			n.reaches(n.h1, h2)
@@ -296,8 +296,8 @@ func TestKernelDoesNotOutrunTheCapture(t *testing.T) {
 	recorded := filepath.Join(t.TempDir(), "a.pcapng")
 	a, _ := n.startA("--pcap", recorded), n.startB()
 	n.transfer(n.h1, n.h2, h2, 64<<20)
-	labtest.Must(t, n.Link("h1", "a").SetUp(false))
-	labtest.Must(t, a.Signal(os.Interrupt))
+	harness.Must(t, n.Link("h1", "a").SetUp(false))
+	harness.Must(t, a.Signal(os.Interrupt))
 	a.Output()
 	sent := strings.Count(testenv.Output(t, "tcpdump", "-nqr", recorded, "src "+a4), "\n")
 	contains(t, a.Stderr.String(), fmt.Sprintf("sent %d packets", sent), "the kernel data path sent")
@@ -311,9 +311,9 @@ func TestKernelPacketsAreSegmentedOnTheWay(t *testing.T) {
 		t.Run("by "+link[0], func(t *testing.T) {
 			n := newKernelIslands(t)
 			out := n.Node(link[0]).Toward(link[1])
-			labtest.Must(t, out.NoOffload())
+			harness.Must(t, out.NoOffload())
 			a, b := n.startBoth("--datapath", "kernel", "--mtu", "1480")
-			tap := labtest.Tcpdump(t, out.Peer().Node, out.Peer().Name, "-s", "120", "greater 1000")
+			tap := harness.Tcpdump(t, out.Peer().Node, out.Peer().Name, "-s", "120", "greater 1000")
 			n.transfer(n.h1, n.h2, h2, 2<<20)
 			a.wantMostlyKernel("sent")
 			b.wantMostlyKernel("received")

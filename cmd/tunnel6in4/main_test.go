@@ -23,11 +23,11 @@ import (
 	"github.com/hopkit/hopkit/internal/inet/socket"
 	"github.com/hopkit/hopkit/internal/lab"
 	"github.com/hopkit/hopkit/internal/lab/guest"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/layers"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m, "tunnel6in4", "gotraceroute") }
+func TestMain(m *testing.M) { harness.Main(m, "tunnel6in4", "gotraceroute") }
 
 // needVolume skips a test that shows nothing with the little data that a guest transfers.
 func needVolume(t *testing.T) {
@@ -41,7 +41,7 @@ func needTCX(t *testing.T) {
 	if guest.Inside() == "6.1" {
 		t.Skip("this kernel has no tcx")
 	}
-	labtest.NeedTCX(t)
+	harness.NeedTCX(t)
 }
 
 // The addresses of the islands' network.
@@ -85,7 +85,7 @@ type islands struct {
 
 // newIslands starts the network, after any changes to it.
 func newIslands(t *testing.T, path dataPath, changes ...func(islands)) islands {
-	labtest.NeedTUN(t)
+	harness.NeedTUN(t)
 	l := new(lab.Lab).Path("h1", "a", "r1", "r2", "b", "h2")
 	l.Link("h1", "a").Only, l.Link("b", "h2").Only = inet.IPv6, inet.IPv6
 	l.Link("a", "r1").Only, l.Link("r1", "r2").Only, l.Link("r2", "b").Only = inet.IPv4, inet.IPv4, inet.IPv4
@@ -93,7 +93,7 @@ func newIslands(t *testing.T, path dataPath, changes ...func(islands)) islands {
 	for _, change := range changes {
 		change(n)
 	}
-	labtest.Start(t, l)
+	harness.Start(t, l)
 	return n
 }
 
@@ -101,7 +101,7 @@ func narrow(mtu int) func(islands) { return func(n islands) { n.Link("r1", "r2")
 
 // An end is a running tunnel6in4.
 type end struct {
-	*labtest.Process
+	*harness.Process
 	n    islands
 	node *lab.Node
 }
@@ -118,7 +118,7 @@ func (n islands) command() string {
 // spawn starts a tunnel, whichever data path it chooses.
 func (n islands) spawn(node *lab.Node, line string, args ...string) end {
 	n.Helper()
-	p := labtest.Spawn(n, node, onlyNeeded, n.command()+line, args...)
+	p := harness.Spawn(n, node, onlyNeeded, n.command()+line, args...)
 	p.Await(" is up ")
 	return end{p, n, node}
 }
@@ -151,12 +151,12 @@ func (n islands) startBoth(args ...string) (a, b end) { return n.startA(args...)
 
 func (n islands) run(node *lab.Node, line string, args ...string) string {
 	n.Helper()
-	return labtest.Run(n, node, line, args...)
+	return harness.Run(n, node, line, args...)
 }
 
 // ping sends one echo, and returns what ping said and whether it was answered.
 func (n islands) ping(from *lab.Node, args string) (string, bool) {
-	p := labtest.Spawn(n, from, lab.Root, "ping -n -c 1 -W 1 "+args)
+	p := harness.Spawn(n, from, lab.Root, "ping -n -c 1 -W 1 "+args)
 	code := p.Wait()
 	return p.Stdout.String() + p.Stderr.String(), code == 0
 }
@@ -164,13 +164,13 @@ func (n islands) ping(from *lab.Node, args string) (string, bool) {
 // reaches pings until there is an answer.
 func (n islands) reaches(from *lab.Node, args string) {
 	n.Helper()
-	labtest.Await(n, "an answer to ping "+args, func() bool { _, ok := n.ping(from, args); return ok })
+	harness.Await(n, "an answer to ping "+args, func() bool { _, ok := n.ping(from, args); return ok })
 }
 
 // pingSays pings until ping prints some text.
 func (n islands) pingSays(from *lab.Node, args, text string) {
 	n.Helper()
-	labtest.Await(n, "ping to say "+text, func() bool { said, _ := n.ping(from, args); return strings.Contains(said, text) })
+	harness.Await(n, "ping to say "+text, func() bool { said, _ := n.ping(from, args); return strings.Contains(said, text) })
 }
 
 // counter returns one of a node's kernel counters, named as nstat names it.
@@ -179,7 +179,7 @@ func (n islands) counter(node *lab.Node, name string) int {
 	_, rest, _ := strings.Cut(n.run(node, "nstat -asz "+name), name)
 	var value int
 	_, err := fmt.Sscan(rest, &value)
-	labtest.Must(n, err)
+	harness.Must(n, err)
 	return value
 }
 
@@ -193,13 +193,13 @@ func (n islands) wantCounter(node *lab.Node, name string, want int) {
 // setOption sets an integer option of a socket.
 func setOption(t testing.TB, conn syscall.Conn, level, option, value int) {
 	t.Helper()
-	labtest.Must(t, socket.Control(conn, func(fd int) error { return unix.SetsockoptInt(fd, level, option, value) }))
+	harness.Must(t, socket.Control(conn, func(fd int) error { return unix.SetsockoptInt(fd, level, option, value) }))
 }
 
 // opened returns what open makes inside a node, and closes it after the test.
 func opened[C io.Closer](t testing.TB, node *lab.Node, open func() (C, error)) (c C) {
 	t.Helper()
-	labtest.Must(t, node.Do(func() (err error) { c, err = open(); return err }))
+	harness.Must(t, node.Do(func() (err error) { c, err = open(); return err }))
 	t.Cleanup(func() { c.Close() })
 	return c
 }
@@ -213,14 +213,14 @@ func (n islands) transfer(from, to *lab.Node, address string, size int64, prepar
 	deadline := time.Now().Add(2 * time.Minute)
 	listener := opened(n, to, func() (net.Listener, error) { return net.Listen("tcp", "["+address+"]:0") })
 	out := opened(n, from, func() (net.Conn, error) { return net.DialTimeout("tcp", listener.Addr().String(), time.Minute) })
-	labtest.Must(n, listener.(*net.TCPListener).SetDeadline(deadline))
+	harness.Must(n, listener.(*net.TCPListener).SetDeadline(deadline))
 	in, err := listener.Accept()
-	labtest.Must(n, err)
+	harness.Must(n, err)
 	defer in.Close()
 	for _, p := range prepare {
 		p(out.(*net.TCPConn))
 	}
-	labtest.Must(n, in.SetDeadline(deadline))
+	harness.Must(n, in.SetDeadline(deadline))
 	sent, got := sha256.New(), sha256.New()
 	done := make(chan error)
 	go func() {
@@ -228,8 +228,8 @@ func (n islands) transfer(from, to *lab.Node, address string, size int64, prepar
 		done <- err
 	}()
 	_, err = io.CopyN(got, in, size)
-	labtest.Must(n, err)
-	labtest.Must(n, <-done)
+	harness.Must(n, err)
+	harness.Must(n, <-done)
 	if !bytes.Equal(sent.Sum(nil), got.Sum(nil)) {
 		n.Error("the bytes changed on the way")
 	}
@@ -242,8 +242,8 @@ func (n islands) udpPair() (out, in *net.UDPConn) { return n.udpBetween(n.h1, n.
 func (n islands) udpBetween(from, to *lab.Node, address string) (out, in *net.UDPConn) {
 	server := &net.UDPAddr{IP: net.ParseIP(address), Port: 7000}
 	in = opened(n, to, func() (*net.UDPConn, error) { return net.ListenUDP("udp", server) })
-	labtest.Must(n, in.SetDeadline(time.Now().Add(2*time.Minute)))
-	labtest.Must(n, in.SetReadBuffer(4<<20))
+	harness.Must(n, in.SetDeadline(time.Now().Add(2*time.Minute)))
+	harness.Must(n, in.SetReadBuffer(4<<20))
 	out = opened(n, from, func() (*net.UDPConn, error) { return net.DialUDP("udp", nil, server) })
 	return out, in
 }
@@ -254,7 +254,7 @@ func (n islands) injector(node *lab.Node) func(layers.IPv4, []byte) {
 	return func(header layers.IPv4, payload []byte) {
 		header.Dst, header.TTL, header.Protocol = netip.MustParseAddr(b4), 64, layers.IPProtocolIPv6
 		_, err := conn.Write(serialize(n, &header, gopacket.Payload(payload)))
-		labtest.Must(n, err)
+		harness.Must(n, err)
 	}
 }
 
@@ -268,7 +268,7 @@ func datagram(t testing.TB, src string, class uint8, text string) []byte {
 
 func serialize(t testing.TB, stack ...gopacket.SerializableLayer) []byte {
 	packet, err := layers.Serialize(stack...)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return packet
 }
 
@@ -276,7 +276,7 @@ func expectDatagram(t testing.TB, in net.Conn, want string) {
 	t.Helper()
 	buf := make([]byte, 1<<16)
 	size, err := in.Read(buf)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	if string(buf[:size]) != want {
 		t.Fatalf("got %.40q, want %.40q", buf[:size], want)
 	}
@@ -289,7 +289,7 @@ func (e end) metrics() string {
 	defer conn.Close()
 	fmt.Fprint(conn, "GET /metrics HTTP/1.0\r\n\r\n")
 	page, err := io.ReadAll(conn)
-	labtest.Must(e.n, err)
+	harness.Must(e.n, err)
 	return string(page)
 }
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/layers"
 	"github.com/hopkit/hopkit/pcaptest"
 )
@@ -35,7 +35,7 @@ func TestAutoMTUFollowsThePath(t *testing.T) {
 		n := newIslands(t, path, narrow(1400))
 		a, _ := n.startBoth("--mtu", "auto")
 		contains(t, n.run(n.a, "ip link show six"), "mtu 1480")
-		tap := labtest.Tcpdump(t, n.r1, "eth0", "ip proto 41")
+		tap := harness.Tcpdump(t, n.r1, "eth0", "ip proto 41")
 		said, _ := n.ping(n.h1, "-W 60 -M do -s 1432 "+h2)
 		contains(t, said, "Packet too big: mtu=1380")
 		a.saidOnce("narrowed to 1400 bytes: the tunnel's MTU is 1380")
@@ -45,7 +45,7 @@ func TestAutoMTUFollowsThePath(t *testing.T) {
 
 		n.run(n.r1, "ip link set eth1 mtu 1500")
 		n.run(n.r2, "ip link set eth0 mtu 1500")
-		labtest.Must(t, n.a.Sysctl("ipv4/route/flush", "1")) // as ten minutes would
+		harness.Must(t, n.a.Sysctl("ipv4/route/flush", "1")) // as ten minutes would
 		n.reaches(n.a, "-M do -s 1432 "+b6)
 		a.saidOnce("widened to 1500")
 	})
@@ -57,7 +57,7 @@ func TestAutoMTUOnAPathUnder1300(t *testing.T) {
 		n.startBoth("--mtu", "auto")
 		n.reaches(n.h1, "-M do -s 1232 "+h2)
 		n.pingSays(n.h1, "-M do -s 1233 "+h2, "mtu=1280")
-		tap := labtest.Tcpdump(t, n.r1, "eth0", "ip proto 41")
+		tap := harness.Tcpdump(t, n.r1, "eth0", "ip proto 41")
 		n.reaches(n.h1, h2)
 		pcaptest.Load(t, tap.Stop()).All("ip.flags.df == 0")
 	})
@@ -75,7 +75,7 @@ func TestClampingCuresABlackHole(t *testing.T) {
 				n := newIslands(t, path, narrow(1400), dropICMP, dropPacketTooBig)
 				n.startA(strings.Fields(flags)...)
 				n.startB("--mtu", "1480", "--mss", "off") // the two ends' MTUs differ
-				tap := labtest.Tcpdump(t, n.r1, "eth1", "ip proto 41 and ip[73] & 2 != 0")
+				tap := harness.Tcpdump(t, n.r1, "eth1", "ip proto 41 and ip[73] & 2 != 0")
 				size := int64(4 << 20)
 				if mss == "1440" {
 					size = 100 // a full segment would never arrive

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/layers"
 	"github.com/hopkit/hopkit/pcaptest"
@@ -53,13 +53,13 @@ func TestUnfinishedSYNIsClamped(t *testing.T) {
 	onBothPaths(t, func(t *testing.T, path dataPath) {
 		n := newIslands(t, path)
 		n.startB()
-		tap := labtest.Tcpdump(t, n.h2, "eth0", "tcp dst port 7000")
+		tap := harness.Tcpdump(t, n.h2, "eth0", "tcp dst port 7000")
 		syn := serialize(t,
 			&layers.IPv6{Src: netip.MustParseAddr(h1), Dst: netip.MustParseAddr(h2), NextHeader: layers.IPProtocolTCP, HopLimit: 9},
 			&layers.TCP{SrcPort: 7001, DstPort: 7000, Flags: layers.TCPSyn, Options: layers.Options{2, 4, 0x05, 0xa0}},
 			gopacket.Payload(nil))
 		n.injector(n.r2)(fromA, leaveChecksum(syn, 16))
-		labtest.Await(t, "the SYN to arrive", func() bool { return n.counter(n.h2, "TcpInSegs") == 1 })
+		harness.Await(t, "the SYN to arrive", func() bool { return n.counter(n.h2, "TcpInSegs") == 1 })
 		n.wantCounter(n.h2, "TcpInCsumErrors", 0)
 		pcaptest.Load(t, tap.Stop()).Values("tcp.options.mss_val", "1220")
 	})
@@ -82,7 +82,7 @@ func writeSysfs(t *testing.T, node *lab.Node, name, value string) {
 	if errors.Is(err, os.ErrPermission) {
 		testenv.Skip(t, "only the host's root may set "+name)
 	}
-	labtest.Must(t, err)
+	harness.Must(t, err)
 }
 
 // Nearly every network card has the kernel merge arriving segments, whatever the peer.
@@ -97,8 +97,8 @@ func TestSegmentsMergedOnArrival(t *testing.T) {
 		n.run(n.b, "ethtool -K eth0 gro on")
 		n.startBoth("--mtu", "1480")
 		n.run(n.b, "ethtool -K eth1 tso off gso off")
-		merged := labtest.Tcpdump(t, n.b, "eth0", "-s", "100", "ip proto 41 and greater 3000")
-		segments := labtest.Tcpdump(t, n.h2, "eth0", "-s", "100", "tcp and greater 1400")
+		merged := harness.Tcpdump(t, n.b, "eth0", "-s", "100", "ip proto 41 and greater 3000")
+		segments := harness.Tcpdump(t, n.h2, "eth0", "-s", "100", "tcp and greater 1400")
 
 		n.transfer(n.h1, n.h2, h2, 4<<20)
 		n.wantCounter(n.h2, "TcpInCsumErrors", 0)

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
@@ -56,7 +56,7 @@ func TestRefusalsLeaveNothingBehind(t *testing.T) {
 			{lab.Root, 1, remote + " --address " + a6 + "/64 --route 2001:db8:77::/48", "another --route-metric"},
 			{lab.Root, 1, "--remote 198.18.3.2", "taken is already a tunnel"},
 		} {
-			p := labtest.Spawn(t, n.a, c.priv, n.command()+c.args)
+			p := harness.Spawn(t, n.a, c.priv, n.command()+c.args)
 			if code, said := p.Wait(), p.Stderr.String(); code != c.code || strings.Count(said, "\n") != 1 || !strings.Contains(said, c.want) {
 				t.Errorf("%s: exit code %d, %q; want %d, %q", c.args, code, said, c.code, c.want)
 			}
@@ -73,7 +73,7 @@ func TestExitLeavesNothingBehind(t *testing.T) {
 		before := n.state()
 		for signal, code := range map[os.Signal]int{unix.SIGINT: 0, unix.SIGTERM: 0, unix.SIGHUP: 0, unix.SIGKILL: 137} {
 			a := n.startA()
-			labtest.Must(t, a.Signal(signal))
+			harness.Must(t, a.Signal(signal))
 			if got := a.Wait(); got != code || code == 0 && !strings.Contains(a.Stderr.String(), "dropped: none") || n.state() != before {
 				t.Errorf("%v: exit code %d, leaving\n%s", signal, got, n.state())
 			}
@@ -88,11 +88,11 @@ func TestLeftoverDeviceIsTakenOver(t *testing.T) {
 		n.run(n.a, "ip tuntap add six mode tun")
 		before := n.state()
 		a, _ := n.startBoth()
-		labtest.Must(t, a.Kill())
+		harness.Must(t, a.Kill())
 		a.Wait()
 		a = n.startA()
 		n.reaches(n.h1, h2)
-		labtest.Must(t, a.Signal(unix.SIGTERM))
+		harness.Must(t, a.Signal(unix.SIGTERM))
 		a.Output()
 		if n.state() != before {
 			t.Errorf("left behind:\n%s", n.state())
@@ -104,10 +104,10 @@ func TestWaitForTheLocalAddress(t *testing.T) {
 	onBothPaths(t, func(t *testing.T, path dataPath) {
 		n := newIslands(t, path)
 		flags := n.command() + "--remote " + b4 + " --local 198.18.2.9 --wait "
-		if code := labtest.Spawn(t, n.a, onlyNeeded, flags+"10ms").Wait(); code != 2 {
+		if code := harness.Spawn(t, n.a, onlyNeeded, flags+"10ms").Wait(); code != 2 {
 			t.Errorf("exit code %d when the wait runs out", code)
 		}
-		a := labtest.Spawn(t, n.a, onlyNeeded, flags+"1h")
+		a := harness.Spawn(t, n.a, onlyNeeded, flags+"1h")
 		a.Await("waiting up to 1h0m0s: --local 198.18.2.9 is no address")
 		n.run(n.a, "ip address add 198.18.2.9/24 dev eth1")
 		a.Await("is up from 198.18.2.9")
@@ -120,7 +120,7 @@ func TestSystemdIsTold(t *testing.T) {
 		socket := filepath.Join(t.TempDir(), "notify")
 		systemd := opened(t, n.a, func() (*net.UnixConn, error) { return net.ListenUnixgram("unixgram", &net.UnixAddr{Name: socket}) })
 		n.startB()
-		labtest.Spawn(t, n.a, onlyNeeded, "env NOTIFY_SOCKET="+socket+" "+n.command()+"--name six --keepalive 1 --route ::/0 --remote "+b4)
+		harness.Spawn(t, n.a, onlyNeeded, "env NOTIFY_SOCKET="+socket+" "+n.command()+"--name six --keepalive 1 --route ::/0 --remote "+b4)
 		expectDatagram(t, systemd, "READY=1")
 		contains(t, n.run(n.a, "ip -6 route"), "default dev six")
 		expectDatagram(t, systemd, "STATUS=the peer "+b4+" answers")

@@ -17,7 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/layers"
 	"github.com/hopkit/hopkit/pcaptest"
@@ -57,11 +57,11 @@ func TestSegmentsWithExtensionHeaders(t *testing.T) {
 	withAndWithoutOffload(t, func(n islands) {
 		n.transfer(n.a, n.h2, h2, 4<<20, func(c *net.TCPConn) {
 			raw, err := c.SyscallConn()
-			labtest.Must(n, err)
-			labtest.Must(n, raw.Control(func(fd uintptr) {
+			harness.Must(n, err)
+			harness.Must(n, raw.Control(func(fd uintptr) {
 				err = unix.SetsockoptString(int(fd), unix.IPPROTO_IPV6, unix.IPV6_DSTOPTS, "\x00\x00\x01\x04\x00\x00\x00\x00")
 			}))
-			labtest.Must(n, err)
+			harness.Must(n, err)
 		})
 		// TCP would get past bad segments in the end, by sending them again one by one.
 		n.wantCounter(n.h2, "TcpInCsumErrors", 0)
@@ -84,14 +84,14 @@ func TestSampleOfWhatCrossesTheMiddle(t *testing.T) {
 	onBothPaths(t, func(t *testing.T, path dataPath) {
 		n := newIslands(t, path)
 		recorded := filepath.Join(t.TempDir(), "a.pcapng")
-		tap := labtest.Tcpdump(t, n.r1, "eth1", "ip")
+		tap := harness.Tcpdump(t, n.r1, "eth1", "ip")
 		b, a := n.startB("--ttl", "9"), n.startA("--pcap", recorded)
 		n.run(n.h1, "ping -c 1 -t 3 -Q 0xba "+h2)
 		n.run(n.a, "ping -c 1 -t 1 "+b6) // the outer TTL does not inherit this hop limit
 		n.run(n.a, "ping -c 1 fe80::c612:402%six")
 		for _, e := range []end{a, b} {
 			e.saidOnce("answers")
-			labtest.Must(t, e.Signal(os.Interrupt))
+			harness.Must(t, e.Signal(os.Interrupt))
 			e.Output()
 		}
 
@@ -114,20 +114,20 @@ func TestSampleOfWhatCrossesTheMiddle(t *testing.T) {
 func TestEveryPacketIsCountedAndCaptured(t *testing.T) {
 	onBothPaths(t, func(t *testing.T, path dataPath) {
 		n := newIslands(t, path)
-		labtest.Must(t, n.a.Toward("r1").NoOffload())
-		labtest.Must(t, n.r1.Toward("a").NoOffload())
+		harness.Must(t, n.a.Toward("r1").NoOffload())
+		harness.Must(t, n.r1.Toward("a").NoOffload())
 		recorded := filepath.Join(t.TempDir(), "a.pcapng")
-		tap := labtest.Tcpdump(t, n.r1, "eth0", "ip")
+		tap := harness.Tcpdump(t, n.r1, "eth0", "ip")
 		a, b := n.startA("--pcap", recorded), n.startB()
 		n.transfer(n.h1, n.h2, h2, 256<<10)
 		n.transfer(n.h2, n.h1, h1, 256<<10)
 		n.reaches(n.h1, "-s 3000 "+h2)
 		// With the hosts cut off, nothing more is on its way once this ping is answered.
-		labtest.Must(t, n.Link("h1", "a").SetUp(false))
-		labtest.Must(t, n.Link("b", "h2").SetUp(false))
+		harness.Must(t, n.Link("h1", "a").SetUp(false))
+		harness.Must(t, n.Link("b", "h2").SetUp(false))
 		n.run(n.a, "ping -c 1 ff02::1%six -L")
 		b.freeze()
-		labtest.Must(t, a.Signal(os.Interrupt))
+		harness.Must(t, a.Signal(os.Interrupt))
 		a.Output()
 
 		list := func(file, src string) (packets []string, bytes int) {
@@ -135,7 +135,7 @@ func TestEveryPacketIsCountedAndCaptured(t *testing.T) {
 			for line := range strings.Lines(out) {
 				var length int
 				_, err := fmt.Sscan(line, &length)
-				labtest.Must(t, err)
+				harness.Must(t, err)
 				packets, bytes = append(packets, line), bytes+length-20
 			}
 			slices.Sort(packets)
@@ -191,7 +191,7 @@ func exchangeWithB(n islands) end {
 func TestSocatAtTheFarEnd(t *testing.T) {
 	onBothPaths(t, func(t *testing.T, path dataPath) {
 		n := newIslands(t, path)
-		labtest.Spawn(t, n.b, lab.Root, "socat -d -d TUN,tun-name=six,iff-no-pi IP4-SENDTO:"+a4+":41").Await("starting data transfer")
+		harness.Spawn(t, n.b, lab.Root, "socat -d -d TUN,tun-name=six,iff-no-pi IP4-SENDTO:"+a4+":41").Await("starting data transfer")
 		a := exchangeWithB(n)
 		if path == kernel {
 			// No network card is on the way, and socat does not finish checksums.
@@ -220,12 +220,12 @@ func TestBadPacketsAreCounted(t *testing.T) {
 			{"ecn", layers.IPv4{Src: fromA.Src, TOS: 3}, datagram(t, h1, 0, "marked")},
 		}
 		// While it is stopped, they gather into one batch.
-		labtest.Must(t, b.Signal(unix.SIGSTOP))
+		harness.Must(t, b.Signal(unix.SIGSTOP))
 		for _, c := range cases {
 			inject(c.header, c.payload)
 			inject(layers.IPv4{Src: fromA.Src, Options: layers.Options{1, 1, 1, 1}}, append(datagram(t, h1, 0, c.reason), "padding"...))
 		}
-		labtest.Must(t, b.Signal(unix.SIGCONT))
+		harness.Must(t, b.Signal(unix.SIGCONT))
 		for _, c := range cases {
 			expectDatagram(t, in, c.reason)
 			if b.dropped(c.reason) != 1 {
@@ -233,7 +233,7 @@ func TestBadPacketsAreCounted(t *testing.T) {
 			}
 		}
 		b.saidOnce("unexpected source, 198.18.3.1")
-		labtest.Must(t, b.Signal(unix.SIGUSR1))
+		harness.Must(t, b.Signal(unix.SIGUSR1))
 		b.Await("malformed=1 truncated=1 outer_source=1 inner_source_martian=1 inner_source_filtered=1 ecn=1")
 	})
 }
@@ -243,7 +243,7 @@ func TestCongestionMarksComeThrough(t *testing.T) {
 		n := newIslands(t, path)
 		n.startB()
 		_, in := n.udpPair()
-		tap := labtest.Tcpdump(t, n.h2, "eth0", "udp")
+		tap := harness.Tcpdump(t, n.h2, "eth0", "udp")
 		for _, outer := range []uint8{0, 1, 3} {
 			n.injector(n.r2)(layers.IPv4{Src: fromA.Src, TOS: outer}, datagram(t, h1, 2, "ECT(0)"))
 			expectDatagram(t, in, "ECT(0)")
@@ -261,10 +261,10 @@ func TestNeighbourProbesAreAnswered(t *testing.T) {
 		n.injector(n.a)(fromA, serialize(t,
 			&layers.IPv6{Src: netip.MustParseAddr("fe80::c612:201"), Dst: target, NextHeader: layers.IPProtocolICMPv6, HopLimit: 255},
 			&layers.ICMPv6{Type: layers.ICMPv6NeighborSolicitation}, gopacket.Payload(target.AsSlice())))
-		labtest.Must(t, answers.SetDeadline(time.Now().Add(time.Minute)))
+		harness.Must(t, answers.SetDeadline(time.Now().Add(time.Minute)))
 		packet := make([]byte, 1500)
 		_, err := answers.Read(packet)
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		if layers.ICMPv6Type(packet[20+40]) != layers.ICMPv6NeighborAdvertisement {
 			t.Errorf("got %x", packet[:84])
 		}

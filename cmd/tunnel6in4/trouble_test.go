@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -29,7 +29,7 @@ func TestFilteredProtocolIsNamed(t *testing.T) {
 		a, _ := n.startBoth()
 		n.ping(n.h1, h2)
 		a.saidOnce("but never receiving: is protocol 41 filtered")
-		labtest.Must(t, n.r1.SetRules())
+		harness.Must(t, n.r1.SetRules())
 		n.reaches(n.h1, h2)
 		a.saidOnce("answers")
 	})
@@ -68,10 +68,10 @@ func TestOwnFirewallIsNamed(t *testing.T) {
 		n := newIslands(t, path)
 		a, _ := n.startBoth("--keepalive", "100ms")
 		a.Await("answers")
-		labtest.Must(t, n.a.SetRules(lab.Drop(lab.Output, protocol41), lab.Drop(lab.Input, protocol41)))
+		harness.Must(t, n.a.SetRules(lab.Drop(lab.Output, protocol41), lab.Drop(lab.Input, protocol41)))
 		a.saidOnce("own firewall")
 		a.saidOnce("gone silent")
-		labtest.Must(t, n.a.SetRules())
+		harness.Must(t, n.a.SetRules())
 		a.saidOnce("out again")
 	})
 }
@@ -81,15 +81,15 @@ func TestACaptureNeverStopsTheTunnel(t *testing.T) {
 	onBothPaths(t, func(t *testing.T, path dataPath) {
 		n := newIslands(t, path)
 		pipe := filepath.Join(t.TempDir(), "pipe")
-		labtest.Must(t, unix.Mkfifo(pipe, 0o600))
+		harness.Must(t, unix.Mkfifo(pipe, 0o600))
 		reader, err := os.OpenFile(pipe, os.O_RDONLY|unix.O_NONBLOCK, 0)
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		a, _ := n.startA("--pcap", pipe), n.startB()
 		n.transfer(n.h1, n.h2, h2, 16<<20)
 		a.saidOnce("cannot keep up")
 		reader.Close()
 		n.reaches(n.h1, h2)
-		labtest.Must(t, a.Signal(unix.SIGTERM))
+		harness.Must(t, a.Signal(unix.SIGTERM))
 		a.Output()
 		a.saidOnce("the capture has stopped")
 	})
@@ -99,21 +99,21 @@ func TestACaptureNeverStopsTheTunnel(t *testing.T) {
 func TestKeepaliveOpensANAT(t *testing.T) {
 	onBothPaths(t, func(t *testing.T, path dataPath) {
 		n := newIslands(t, path, func(n islands) { n.r1.Filter(lab.Masquerade(n.r1.Toward("r2")), lab.Drop(lab.Input, protocol41)) })
-		labtest.Must(t, n.r1.Sysctl("netfilter/nf_conntrack_generic_timeout", "2"))
+		harness.Must(t, n.r1.Sysctl("netfilter/nf_conntrack_generic_timeout", "2"))
 		n.startB("--remote", "198.18.3.1")
 		a := n.startA()
 		n.reaches(n.h1, h2)
-		labtest.Await(t, "the NAT to forget", func() bool {
+		harness.Await(t, "the NAT to forget", func() bool {
 			return strings.TrimSpace(n.run(n.r1, "sh -c", "grep -c '^ipv4.* 41 ' /proc/net/nf_conntrack; true")) == "0"
 		})
 		if _, ok := n.ping(n.h2, h1); ok {
 			t.Fatal("the NAT never closed")
 		}
 
-		labtest.Must(t, a.Signal(unix.SIGTERM))
+		harness.Must(t, a.Signal(unix.SIGTERM))
 		a.Output()
 		a = n.startA("--keepalive", "200ms", "--peer", b6)
-		labtest.Await(t, "three seconds of keepalives", func() bool { return a.metric("tunnel6in4_received_packets_total") >= 15 })
+		harness.Await(t, "three seconds of keepalives", func() bool { return a.metric("tunnel6in4_received_packets_total") >= 15 })
 		n.reaches(n.h2, h1)
 	})
 }
@@ -123,7 +123,7 @@ func TestPeerRestarts(t *testing.T) {
 		n := newIslands(t, path)
 		b, a := n.startB(), n.startA("--keepalive", "100ms")
 		a.Await("answers")
-		labtest.Must(t, b.Kill())
+		harness.Must(t, b.Kill())
 		b.Wait()
 		a.saidOnce("gone silent")
 		if strings.Contains(a.Stderr.String(), "module also handles protocol 41") {
@@ -135,7 +135,7 @@ func TestPeerRestarts(t *testing.T) {
 			t.Error("the peer counts as up")
 		}
 		n.startB() // SIGKILL has left nothing in its way
-		labtest.Await(t, "the peer to count as up", func() bool { return a.metric("tunnel6in4_peer_up") == 1 })
+		harness.Await(t, "the peer to count as up", func() bool { return a.metric("tunnel6in4_peer_up") == 1 })
 		n.reaches(n.h1, h2)
 	})
 }
@@ -168,7 +168,7 @@ func TestRemoteNameMoves(t *testing.T) {
 		var address atomic.Value
 		address.Store("198.18.3.2")
 		n := newIslands(t, path, func(n islands) { n.a.Files = map[string]string{"/etc/resolv.conf": "nameserver 127.0.0.9\n"} })
-		labtest.Must(t, n.a.ServeDNS(netip.MustParseAddrPort("127.0.0.9:53"), dns.HandlerFunc(func(w dns.ResponseWriter, q *dns.Msg) {
+		harness.Must(t, n.a.ServeDNS(netip.MustParseAddrPort("127.0.0.9:53"), dns.HandlerFunc(func(w dns.ResponseWriter, q *dns.Msg) {
 			reply := new(dns.Msg).SetReply(q)
 			reply.Answer = []dns.RR{&dns.A{Hdr: dns.RR_Header{Name: q.Question[0].Name, Rrtype: dns.TypeA, Class: dns.ClassINET}, A: net.ParseIP(address.Load().(string))}}
 			_ = w.WriteMsg(reply)
@@ -226,22 +226,22 @@ func TestFullBuffers(t *testing.T) {
 		out, _ := n.udpPair()
 		// The padding takes these packets to userspace on either path.
 		inject, packet := n.injector(n.r2), append(datagram(t, h1, 0, strings.Repeat("x", 1000)), "padding"...)
-		labtest.Must(t, b.Signal(unix.SIGSTOP))
+		harness.Must(t, b.Signal(unix.SIGSTOP))
 		for range 20000 {
 			inject(fromA, packet)
 		}
 		n.wantCounter(n.a, "IcmpInDestUnreachs", 0)
-		labtest.Must(t, b.Signal(unix.SIGCONT))
-		labtest.Await(t, "every packet to be counted", func() bool {
+		harness.Must(t, b.Signal(unix.SIGCONT))
+		harness.Await(t, "every packet to be counted", func() bool {
 			lost := b.dropped("receive_buffer_full")
 			return lost > 0 && lost+int(b.metric("tunnel6in4_received_packets_total")) == 20000
 		})
 
-		labtest.Must(t, a.Signal(unix.SIGSTOP))
+		harness.Must(t, a.Signal(unix.SIGSTOP))
 		for range 5000 {
 			fmt.Fprint(out, "x")
 		}
-		labtest.Must(t, a.Signal(unix.SIGCONT))
+		harness.Must(t, a.Signal(unix.SIGCONT))
 		n.reaches(n.h1, h2)
 		if a.dropped("device_queue_full") == 0 {
 			t.Error("the device's drops are not counted")
@@ -266,7 +266,7 @@ func TestSoak(t *testing.T) {
 		for range 5 {
 			round()
 		}
-		labtest.Await(t, "no more goroutines and descriptors than at first", func() bool {
+		harness.Await(t, "no more goroutines and descriptors than at first", func() bool {
 			return a.metric("go_goroutines") <= goroutines && a.metric("process_open_fds") <= files
 		})
 		if heap := a.metric("go_memstats_heap_inuse_bytes"); heap > 32<<20 {

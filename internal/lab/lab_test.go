@@ -21,20 +21,20 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/layers"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m) }
+func TestMain(m *testing.M) { harness.Main(m) }
 
 func TestTracerouteSeesTheChainAndItsNames(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(2))
+	l := harness.Start(t, lab.Chain(2))
 	for flag, want := range map[string]string{
 		"-4": "r1.lab (198.18.1.2) r2.lab (198.18.2.2) dst.lab (198.18.3.2)",
 		"-6": "r1.lab (2001:db8:1::2) r2.lab (2001:db8:2::2) dst.lab (2001:db8:3::2)",
 	} {
-		out := labtest.Run(t, l.Node("src"), "traceroute -q1", flag, "dst")
+		out := harness.Run(t, l.Node("src"), "traceroute -q1", flag, "dst")
 		hops := regexp.MustCompile(`\w+\.lab \(.*\)`).FindAllString(out, -1)
 		if got := strings.Join(hops, " "); got != want {
 			t.Errorf("%s: got %s, want %s", flag, got, want)
@@ -44,17 +44,17 @@ func TestTracerouteSeesTheChainAndItsNames(t *testing.T) {
 
 func TestEqualPathsAreBalancedByFlow(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, new(lab.Lab).Path("src", "in", "a", "out", "dst").Path("in", "b", "out"))
+	l := harness.Start(t, new(lab.Lab).Path("src", "in", "a", "out", "dst").Path("in", "b", "out"))
 	for _, flag := range []string{"-4", "-6"} {
 		var seen string
 		for port := range 4 { // forty flows
 			sourcePort := fmt.Sprint("--sport=", 40000+port)
-			seen += labtest.Run(t, l.Node("src"), "traceroute -f2 -m2 -q10", flag, sourcePort, "dst")
+			seen += harness.Run(t, l.Node("src"), "traceroute -f2 -m2 -q10", flag, sourcePort, "dst")
 		}
 		if !strings.Contains(seen, "a.lab") || !strings.Contains(seen, "b.lab") {
 			t.Errorf("%s: forty flows took one branch", flag)
 		}
-		fixed := labtest.Run(t, l.Node("src"), "traceroute -f2 -m2 -q10 -U --sport=40000", flag, "dst")
+		fixed := harness.Run(t, l.Node("src"), "traceroute -f2 -m2 -q10 -U --sport=40000", flag, "dst")
 		if strings.Count(fixed, ".lab") != 1 {
 			t.Errorf("%s: one flow took both branches", flag)
 		}
@@ -75,9 +75,9 @@ func TestWireEffects(t *testing.T) {
 	l := lab.Chain(1)
 	l.Link("src", "r1").Wire(lab.When(everyOtherRequest, lab.Lose))
 	l.Link("r1", "dst").Wire(lab.Delay(15*time.Millisecond), lab.When(isReply, lab.Duplicate))
-	labtest.Start(t, l)
+	harness.Start(t, l)
 
-	ping := labtest.Spawn(t, l.Node("src"), lab.Root, "ping -4 -n -i 0.01 -c 500 dst")
+	ping := harness.Spawn(t, l.Node("src"), lab.Root, "ping -4 -n -i 0.01 -c 500 dst")
 	ping.Await("icmp_seq=5 ")
 	out := ping.Stdout.String()
 	if strings.Count(out, "icmp_seq=3 ") != 2 || strings.Contains(out, "icmp_seq=2 ") {
@@ -96,18 +96,18 @@ func TestTCPCrossesAWireAndANAT(t *testing.T) {
 	l.Link("src", "r1").Wire(lab.Jitter(time.Millisecond, 1), lab.Loss(0.01, 1))
 	outside := l.Node("r1").Toward("dst")
 	l.Node("r1").Filter(lab.Masquerade(outside))
-	labtest.Start(t, l)
+	harness.Start(t, l)
 
 	for _, f := range inet.Families {
 		var listener net.Listener
 		var client net.Conn
 		at := netip.AddrPortFrom(l.Node("dst").Addr(f), 80).String()
-		labtest.Must(t, l.Node("dst").Do(func() (err error) {
+		harness.Must(t, l.Node("dst").Do(func() (err error) {
 			listener, err = net.Listen("tcp", at)
 			return err
 		}))
 		defer listener.Close()
-		labtest.Must(t, l.Node("src").Do(func() (err error) {
+		harness.Must(t, l.Node("src").Do(func() (err error) {
 			client, err = net.Dial("tcp", at)
 			return err
 		}))
@@ -116,7 +116,7 @@ func TestTCPCrossesAWireAndANAT(t *testing.T) {
 			_, _ = client.Write(make([]byte, 100_000)) // a failure shows in the server's count
 		}()
 		server, err := listener.Accept()
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		defer server.Close()
 		if n, err := io.Copy(io.Discard, server); n != 100_000 {
 			t.Errorf("%v: got %d bytes, %v", f, n, err)
@@ -129,23 +129,23 @@ func TestTCPCrossesAWireAndANAT(t *testing.T) {
 
 func TestRulesCanChangeWhileRunning(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(1))
+	l := harness.Start(t, lab.Chain(1))
 	const prohibited = 13 // the ICMP code that ping prints as "Packet filtered"
 	rejectPing := lab.Reject(lab.Forward, inet.IPv4, prohibited, lab.Protocol(layers.IPProtocolICMPv4))
-	labtest.Must(t, l.Node("r1").SetRules(rejectPing))
-	labtest.Spawn(t, l.Node("src"), lab.Root, "ping -4 -c1 dst").Await("filtered")
-	labtest.Must(t, l.Node("r1").SetRules())
-	labtest.Run(t, l.Node("src"), "ping -4 -c1 dst")
+	harness.Must(t, l.Node("r1").SetRules(rejectPing))
+	harness.Spawn(t, l.Node("src"), lab.Root, "ping -4 -c1 dst").Await("filtered")
+	harness.Must(t, l.Node("r1").SetRules())
+	harness.Run(t, l.Node("src"), "ping -4 -c1 dst")
 }
 
 func TestCommandsGetTheirPrivilege(t *testing.T) {
 	t.Parallel()
-	n := labtest.Start(t, lab.Chain(0)).Node("src")
+	n := harness.Start(t, lab.Chain(0)).Node("src")
 	for priv, want := range map[lab.Privilege]string{
 		lab.Unprivileged:          "0000000000000000",
 		lab.NetAdmin | lab.NetRaw: "0000000000003000",
 	} {
-		got := labtest.Spawn(t, n, priv, "grep CapEff /proc/self/status").Output()
+		got := harness.Spawn(t, n, priv, "grep CapEff /proc/self/status").Output()
 		if !strings.Contains(got, want) {
 			t.Errorf("got %s, want %s", got, want)
 		}
@@ -154,7 +154,7 @@ func TestCommandsGetTheirPrivilege(t *testing.T) {
 
 func TestBadScenariosAreRefused(t *testing.T) {
 	t.Parallel()
-	labtest.Start(t, new(lab.Lab))
+	harness.Start(t, new(lab.Lab))
 	viaNonNeighbour := lab.Chain(1)
 	viaNonNeighbour.Node("src").Route(netip.MustParsePrefix("192.0.2.0/24"), "dst")
 	for want, l := range map[string]*lab.Lab{
@@ -174,31 +174,31 @@ func TestKilledLabLeavesNothing(t *testing.T) {
 	if os.Getenv("LAB_TEST_VICTIM") != "" {
 		sleeper := exec.Command("sh", "-c", "echo started; exec sleep 600")
 		sleeper.Stdout = os.Stdout
-		labtest.Must(t, labtest.Start(t, lab.Chain(1)).Node("r1").Start(sleeper, lab.Root))
-		labtest.Must(t, sleeper.Wait())
+		harness.Must(t, harness.Start(t, lab.Chain(1)).Node("r1").Start(sleeper, lab.Root))
+		harness.Must(t, sleeper.Wait())
 		return
 	}
 	t.Parallel()
-	labtest.Start(t, new(lab.Lab))
+	harness.Start(t, new(lab.Lab))
 	for name, priv := range map[string]lab.Privilege{"as root": lab.Root, "in a user namespace": withoutSysAdmin} {
 		t.Run(name, func(t *testing.T) {
-			host := labtest.Start(t, lab.Chain(0)).Node("src")
+			host := harness.Start(t, lab.Chain(0)).Node("src")
 			victim := exec.Command("/proc/self/exe", "-test.run=^TestKilledLabLeavesNothing$")
 			victim.Env = append(os.Environ(), "LAB_TEST_VICTIM=1")
 			pipe, err := victim.StdoutPipe()
-			labtest.Must(t, err)
-			before := labtest.Run(t, host, "ip -br link")
-			labtest.Must(t, host.Start(victim, priv))
+			harness.Must(t, err)
+			before := harness.Run(t, host, "ip -br link")
+			harness.Must(t, host.Start(victim, priv))
 			out := bufio.NewReader(pipe)
 			if line, err := out.ReadString('\n'); line != "started\n" {
 				t.Fatalf("got %q, %v", line, err)
 			}
-			labtest.Must(t, victim.Process.Signal(syscall.SIGKILL))
+			harness.Must(t, victim.Process.Signal(syscall.SIGKILL))
 			if rest, err := io.ReadAll(out); len(rest) > 0 || err != nil {
 				t.Errorf("after the kill: %q, %v", rest, err)
 			}
 			_ = victim.Wait() // it was killed
-			if after := labtest.Run(t, host, "ip -br link"); after != before {
+			if after := harness.Run(t, host, "ip -br link"); after != before {
 				t.Errorf("links before:\n%safter:\n%s", before, after)
 			}
 		})

@@ -17,7 +17,7 @@ import (
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/inet/socket"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 // A stream is numbered datagrams from one node to another.
@@ -30,14 +30,14 @@ type stream struct {
 func newStream(t *testing.T, from, to *lab.Node, addr netip.Addr) *stream {
 	t.Helper()
 	s := &stream{t: t}
-	labtest.Must(t, to.Do(func() (err error) {
+	harness.Must(t, to.Do(func() (err error) {
 		s.receiver, err = net.ListenUDP("udp", nil)
 		return err
 	}))
 	t.Cleanup(func() { s.receiver.Close() })
-	labtest.Must(t, s.receiver.SetDeadline(time.Now().Add(2*time.Minute))) // only turns a hang into a failure
+	harness.Must(t, s.receiver.SetDeadline(time.Now().Add(2*time.Minute))) // only turns a hang into a failure
 	port := s.receiver.LocalAddr().(*net.UDPAddr).AddrPort().Port()
-	labtest.Must(t, from.Do(func() (err error) {
+	harness.Must(t, from.Do(func() (err error) {
 		s.sender, err = net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, port)))
 		return err
 	}))
@@ -52,7 +52,7 @@ func (s *stream) send(size int) uint32 {
 	datagram := make([]byte, size)
 	binary.BigEndian.PutUint32(datagram, s.sent)
 	_, err := s.sender.Write(datagram)
-	labtest.Must(s.t, err)
+	harness.Must(s.t, err)
 	return s.sent
 }
 
@@ -60,7 +60,7 @@ func (s *stream) receive() uint32 {
 	s.t.Helper()
 	var number [4]byte
 	_, err := s.receiver.Read(number[:])
-	labtest.Must(s.t, err)
+	harness.Must(s.t, err)
 	return binary.BigEndian.Uint32(number[:])
 }
 
@@ -98,20 +98,20 @@ func TestAPerfectLinkCanBeDelayedAndRestored(t *testing.T) {
 	t.Parallel()
 	eachKindOfLink(t, func(t *testing.T, l *lab.Lab, link *lab.Link) {
 		link.Adjustable = true
-		s := streamFromAToB(t, labtest.Start(t, l), inet.IPv6)
+		s := streamFromAToB(t, harness.Start(t, l), inet.IPv6)
 		s.mustPass()
 
 		const delay = 20 * time.Millisecond
-		labtest.Must(t, link.SetQuality(lab.Quality{Delay: delay}))
+		harness.Must(t, link.SetQuality(lab.Quality{Delay: delay}))
 		if took := s.mustPass(); took < delay {
 			t.Errorf("a datagram took only %v", took)
 		}
 
-		labtest.Must(t, link.SetQuality(lab.Quality{Delay: time.Hour}))
+		harness.Must(t, link.SetQuality(lab.Quality{Delay: time.Hour}))
 		s.send(4)
-		labtest.Must(t, link.SetQuality(lab.Quality{Delay: time.Hour, Loss: 1}))
+		harness.Must(t, link.SetQuality(lab.Quality{Delay: time.Hour, Loss: 1}))
 		s.send(4)
-		labtest.Must(t, link.SetQuality(lab.Quality{}))
+		harness.Must(t, link.SetQuality(lab.Quality{}))
 		// Either datagram may still have been in the wire's socket, and have met the later quality.
 		for want := s.send(4); s.receive() != want; {
 		}
@@ -123,7 +123,7 @@ func TestAChangeLosesAndDoublesNothing(t *testing.T) {
 	l := new(lab.Lab)
 	link := l.Link("a", "b")
 	link.Adjustable = true
-	s := streamFromAToB(t, labtest.Start(t, l), inet.IPv4)
+	s := streamFromAToB(t, harness.Start(t, l), inet.IPv4)
 	done := make(chan error, 1)
 	go func() {
 		var errs []error
@@ -135,24 +135,24 @@ func TestAChangeLosesAndDoublesNothing(t *testing.T) {
 	for len(done) == 0 {
 		s.mustPass()
 	}
-	labtest.Must(t, <-done)
+	harness.Must(t, <-done)
 }
 
 func TestOnlyAnAdjustableLinkCanGetADelay(t *testing.T) {
 	t.Parallel()
-	link := labtest.Start(t, lab.Chain(0)).Link("src", "dst")
+	link := harness.Start(t, lab.Chain(0)).Link("src", "dst")
 	if err := link.SetQuality(lab.Quality{Delay: time.Second}); err == nil {
 		t.Error("the link took a delay that it cannot apply")
 	}
-	labtest.Must(t, link.SetQuality(lab.Quality{Rate: 1e6}))
-	labtest.Must(t, link.SetQuality(lab.Quality{}))
+	harness.Must(t, link.SetQuality(lab.Quality{Rate: 1e6}))
+	harness.Must(t, link.SetQuality(lab.Quality{}))
 }
 
 func TestJitterKeepsOrder(t *testing.T) {
 	t.Parallel()
 	l := new(lab.Lab)
 	l.Link("a", "b").Quality = lab.Quality{Delay: 10 * time.Millisecond, Jitter: 10 * time.Millisecond}
-	s := streamFromAToB(t, labtest.Start(t, l), inet.IPv4)
+	s := streamFromAToB(t, harness.Start(t, l), inet.IPv4)
 	const count = 100
 	for range count {
 		s.send(4)
@@ -172,11 +172,11 @@ func TestASlowLinkQueuesAndThenDrops(t *testing.T) {
 	link := l.Link("a", "b")
 	link.MTU = 986 // too small for IPv6, whose own messages would be counted
 	link.Quality.Rate = 80
-	s := streamFromAToB(t, labtest.Start(t, l), inet.IPv4)
+	s := streamFromAToB(t, harness.Start(t, l), inet.IPv4)
 	for range 40 {
 		s.send(958)
 	}
-	out := labtest.Run(t, l.Node("a"), "tc -s qdisc show dev eth0")
+	out := harness.Run(t, l.Node("a"), "tc -s qdisc show dev eth0")
 	for _, want := range []string{"Sent 1000 bytes 1 pkt (dropped 7,", " 32p "} {
 		if !strings.Contains(out, want) {
 			t.Errorf("want %q in:\n%s", want, out)
@@ -187,9 +187,9 @@ func TestASlowLinkQueuesAndThenDrops(t *testing.T) {
 func TestNoMoreThanTheRateArrives(t *testing.T) {
 	t.Parallel()
 	eachKindOfLink(t, func(t *testing.T, l *lab.Lab, link *lab.Link) {
-		labtest.Start(t, l)
+		harness.Start(t, l)
 		const rate, frames, frameBits = 2_000_000, 20, 1514 * 8
-		labtest.Must(t, link.SetQuality(lab.Quality{Rate: rate}))
+		harness.Must(t, link.SetQuality(lab.Quality{Rate: rate}))
 		for _, ends := range [][2]string{{"a", "b"}, {"b", "a"}} {
 			s := newStream(t, l.Node(ends[0]), l.Node(ends[1]), l.Node(ends[1]).Addr(inet.IPv4))
 			start := time.Now()
@@ -213,11 +213,11 @@ func TestTheMTUCanChange(t *testing.T) {
 	link := l.Link("r1", "dst")
 	link.Adjustable = true
 	link.Quality.Rate = 1e6
-	labtest.Start(t, l)
-	labtest.Must(t, link.SetMTU(1300))
-	labtest.Spawn(t, l.Node("src"), lab.Root, "ping -4 -c1 -M do -s 1400 dst").Await("mtu = 1300")
-	labtest.Must(t, link.SetMTU(9000))
-	labtest.Run(t, l.Node("r1"), "ping -6 -c1 -M do -s 8900 dst")
+	harness.Start(t, l)
+	harness.Must(t, link.SetMTU(1300))
+	harness.Spawn(t, l.Node("src"), lab.Root, "ping -4 -c1 -M do -s 1400 dst").Await("mtu = 1300")
+	harness.Must(t, link.SetMTU(9000))
+	harness.Run(t, l.Node("r1"), "ping -6 -c1 -M do -s 8900 dst")
 	if err := link.SetMTU(1000); err == nil || !strings.Contains(err.Error(), "carries IPv6") {
 		t.Errorf("got %v", err)
 	}
@@ -226,7 +226,7 @@ func TestTheMTUCanChange(t *testing.T) {
 func TestMuteStopsUnicastAndMulticastWithoutAnError(t *testing.T) {
 	t.Parallel()
 	eachKindOfLink(t, func(t *testing.T, l *lab.Lab, link *lab.Link) {
-		labtest.Start(t, l)
+		harness.Start(t, l)
 		near, far := l.Node("a"), l.Node("b")
 		if link.Ends()[0].Node != near {
 			near, far = far, near
@@ -234,14 +234,14 @@ func TestMuteStopsUnicastAndMulticastWithoutAnError(t *testing.T) {
 		for end, nodes := range [][2]*lab.Node{{near, far}, {far, near}} {
 			from, to := nodes[0], nodes[1]
 			device, err := from.Netlink().LinkByName("eth0")
-			labtest.Must(t, err)
+			harness.Must(t, err)
 			allNodes := netip.IPv6LinkLocalAllNodes().WithZone(fmt.Sprint(device.Attrs().Index))
 			for _, addr := range []netip.Addr{to.Addr(inet.IPv4), allNodes} {
 				s := newStream(t, from, to, addr)
 				reportQueueDrops(t, s.sender)
-				labtest.Must(t, link.Ends()[end].Mute(true))
+				harness.Must(t, link.Ends()[end].Mute(true))
 				s.send(4)
-				labtest.Must(t, link.Ends()[end].Mute(false))
+				harness.Must(t, link.Ends()[end].Mute(false))
 				s.mustPass()
 			}
 		}
@@ -250,7 +250,7 @@ func TestMuteStopsUnicastAndMulticastWithoutAnError(t *testing.T) {
 
 // reportQueueDrops makes a socket's writes fail if the kernel drops them, as ping's do.
 func reportQueueDrops(t *testing.T, conn *net.UDPConn) {
-	labtest.Must(t, socket.Control(conn, func(fd int) error {
+	harness.Must(t, socket.Control(conn, func(fd int) error {
 		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1) // fails on an IPv4 socket
 		return unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_RECVERR, 1)
 	}))
@@ -260,14 +260,14 @@ func TestALinkPassesPacketsAsSoonAsItIsUp(t *testing.T) {
 	t.Parallel()
 	eachKindOfLink(t, func(t *testing.T, l *lab.Lab, link *lab.Link) {
 		link.Adjustable = true
-		labtest.Start(t, l)
+		harness.Start(t, l)
 		streams := []*stream{streamFromAToB(t, l, inet.IPv4), streamFromAToB(t, l, inet.IPv6)}
 		for range 5 {
 			for _, s := range streams {
 				s.mustPass()
 			}
-			labtest.Must(t, link.SetUp(false))
-			labtest.Must(t, link.SetUp(true))
+			harness.Must(t, link.SetUp(false))
+			harness.Must(t, link.SetUp(true))
 		}
 	})
 }
@@ -278,9 +278,9 @@ func TestALANIsOneHop(t *testing.T) {
 	for _, member := range []string{"a", "b", "c"} {
 		l.LAN("office").Attach(member)
 	}
-	labtest.Start(t, l)
+	harness.Start(t, l)
 	for flag, want := range map[string]string{"-4": " 2  c.lab (198.18.3.3)", "-6": " 2  c.lab (2001:db8:3::3)"} {
-		if out := labtest.Run(t, l.Node("src"), "traceroute -q1", flag, "dst"); !strings.Contains(out, want) {
+		if out := harness.Run(t, l.Node("src"), "traceroute -q1", flag, "dst"); !strings.Contains(out, want) {
 			t.Errorf("want %q in:\n%s", want, out)
 		}
 	}

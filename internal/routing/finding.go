@@ -59,6 +59,11 @@ const (
 	KindBGPReset            FindingKind = "bgp-reset"
 	KindLevelMismatch       FindingKind = "level-mismatch"
 	KindFamilyMismatch      FindingKind = "family-mismatch"
+	KindStuckInExchange     FindingKind = "stuck-in-exchange"
+	KindStuckInLoading      FindingKind = "stuck-in-loading"
+	KindInstanceMismatch    FindingKind = "instance-mismatch"
+	KindBadNextHop          FindingKind = "bad-next-hop"
+	KindRouteLeak           FindingKind = "route-leak"
 )
 
 // A Confidence says how sure a finding is.

@@ -15,12 +15,12 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
 // The browser runs in the lab's namespaces, so it has no uplink.
-func TestMain(m *testing.M) { labtest.Main(m, "gotraceroute", "pcapdv") }
+func TestMain(m *testing.M) { harness.Main(m, "gotraceroute", "pcapdv") }
 
 // A page is a report in a browser. The test fails if it fetches anything, or throws.
 type page struct {
@@ -53,7 +53,7 @@ func (p page) forbidRequestsAndExceptions() {
 	t := p.T
 	var mu sync.Mutex
 	var seen []string
-	labtest.Must(t, chromedp.Listen(p.ctx, func(event any) {
+	harness.Must(t, chromedp.Listen(p.ctx, func(event any) {
 		mu.Lock()
 		defer mu.Unlock()
 		switch e := event.(type) {
@@ -76,7 +76,7 @@ func (p page) forbidRequestsAndExceptions() {
 
 func (p page) do(steps ...chromedp.Action[chromedp.Void]) {
 	p.Helper()
-	labtest.Must(p, chromedp.Do(p.ctx, steps...))
+	harness.Must(p, chromedp.Do(p.ctx, steps...))
 }
 
 func (p page) click(selector string) {
@@ -95,7 +95,7 @@ func (p page) read(selector, expression string) string {
 	p.Helper()
 	script := fmt.Sprintf("[...document.querySelectorAll(%q)].map(e => %s).join('|')", selector, expression)
 	text, err := chromedp.Run(p.ctx, chromedp.Evaluate[string](script))
-	labtest.Must(p, err)
+	harness.Must(p, err)
 	return text
 }
 

@@ -14,13 +14,13 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/testenv"
 )
 
 // open runs "pcapdv report" with some arguments, and loads the page in a new browser.
 func open(t *testing.T, args ...string) page {
-	labtest.Start(t, new(lab.Lab))
+	harness.Start(t, new(lab.Lab))
 	path := filepath.Join(t.TempDir(), "page.html")
 	testenv.Output(t, "pcapdv", append([]string{"report", "-o", path}, args...)...)
 	p := load(t, path)
@@ -41,7 +41,7 @@ func example(name string) string { return filepath.Join(testenv.Root(), "example
 
 func topologyFile(t *testing.T, lines string) string {
 	path := filepath.Join(t.TempDir(), "net.txt")
-	labtest.Must(t, os.WriteFile(path, []byte(lines), 0o644))
+	harness.Must(t, os.WriteFile(path, []byte(lines), 0o644))
 	return path
 }
 

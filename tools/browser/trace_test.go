@@ -19,7 +19,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
 var pictures = flag.String("pictures", "", "save gotraceroute's pages in this `directory`, as they look and as they print")
@@ -27,7 +27,7 @@ var pictures = flag.String("pictures", "", "save gotraceroute's pages in this `d
 // openTrace runs gotraceroute on a lab's "src", and loads its page. It also returns the JSON.
 func openTrace(t *testing.T, l *lab.Lab, flags string, args ...string) (page, []byte) {
 	path := filepath.Join(t.TempDir(), "page.html")
-	process := labtest.Spawn(t, l.Node("src"), lab.Root, "gotraceroute --json --html "+path+" "+flags, args...)
+	process := harness.Spawn(t, l.Node("src"), lab.Root, "gotraceroute --json --html "+path+" "+flags, args...)
 	process.Wait()
 	p := load(t, path)
 	p.checkLayout()
@@ -49,7 +49,7 @@ func (p page) checkLayout() {
 		features := []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: view.scheme}}
 		_, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia,
 			emulation.SetEmulatedMediaParams{Media: view.media, Features: features})
-		labtest.Must(p, err)
+		harness.Must(p, err)
 		p.do(chromedp.EmulateViewport(view.width, 800))
 		if excess := p.read("html", "e.scrollWidth - e.clientWidth"); excess != "0" {
 			p.Errorf("on a %s, the page is %s pixels too wide", view.name, excess)
@@ -68,8 +68,8 @@ func (p page) savePicture(name string, take chromedp.Action[[]byte]) {
 		return
 	}
 	picture, err := chromedp.Run(p.ctx, take)
-	labtest.Must(p, err)
-	labtest.Must(p, os.WriteFile(filepath.Join(*pictures, p.Name()+"-"+name), picture, 0o644))
+	harness.Must(p, err)
+	harness.Must(p, os.WriteFile(filepath.Join(*pictures, p.Name()+"-"+name), picture, 0o644))
 }
 
 func (p page) wantSentence(parts ...string) {
@@ -92,7 +92,7 @@ func TestAWatchShowsLossButNotLimits(t *testing.T) {
 	l.Node("r1").LimitICMP = true
 	l.Node("r2").Filter(lab.Silent()...)
 	l.Link("r3", "r4").Wire(lab.Delay(5*time.Millisecond), lab.Loss(0.15, 1))
-	p, output := openTrace(t, labtest.Start(t, l), "-I -c 200 --interval 10ms dst")
+	p, output := openTrace(t, harness.Start(t, l), "-I -c 200 --interval 10ms dst")
 	p.wantSentence("were lost", "between hop 3 (198.18.3.2) and hop 4 (198.18.4.2)")
 	p.want(".hops tbody tr", hasRedBars, "false|false|false|true|true|true")
 	p.want(".harmless .meaning", text, "Not loss: it limits its replies|Not loss: it never replies")
@@ -100,7 +100,7 @@ func TestAWatchShowsLossButNotLimits(t *testing.T) {
 	var report struct {
 		Hops []struct{ Sent, Received int }
 	}
-	labtest.Must(t, json.Unmarshal(output, &report))
+	harness.Must(t, json.Unmarshal(output, &report))
 	var counts []string
 	for _, hop := range report.Hops {
 		counts = append(counts, fmt.Sprint(hop.Sent-hop.Received, " of ", hop.Sent))
@@ -118,13 +118,13 @@ func TestAChangeOfPathIsMarkedAtItsTime(t *testing.T) {
 		}
 		return []lab.ICMPError{e}
 	}))
-	p, output := openTrace(t, labtest.Start(t, l), "-c 40 --interval 50ms dst")
+	p, output := openTrace(t, harness.Start(t, l), "-c 40 --interval 50ms dst")
 	p.want(".changes .what", text, "hop 2 changed from 198.18.2.2 to 198.18.3.1")
 	p.want(".hops tbody tr", "e.querySelectorAll('line.change').length", "0|1|0")
 
 	// The mark must lie in the column of the time that the JSON gives, or beside it.
 	var report struct{ Changes []struct{ Time time.Time } }
-	labtest.Must(t, json.Unmarshal(output, &report))
+	harness.Must(t, json.Unmarshal(output, &report))
 	const columnsNear = `[...document.querySelectorAll('.tips rect')].filter(column =>
 		Math.abs(column.getBoundingClientRect().left - e.getBoundingClientRect().left) < 100).map(c => c.textContent)`
 	near := p.read(".chart line.change", columnsNear)
@@ -140,7 +140,7 @@ func TestAllPathsAreDrawn(t *testing.T) {
 		l.Path("fork", branch, "join")
 	}
 	l.Node("quiet").Filter(lab.Silent()...)
-	p, _ := openTrace(t, labtest.Start(t, l), "--multipath --confidence 99.999 dst")
+	p, _ := openTrace(t, harness.Start(t, l), "--multipath --confidence 99.999 dst")
 	p.wantSentence("dst was reached in 5 hops")
 
 	// This finds the boxes that the browser has at the two ends of each line.
@@ -165,7 +165,7 @@ func TestATraceWithHostileNames(t *testing.T) {
 	l := lab.Chain(3)
 	l.Records = []string{"2.1.18.198.in-addr.arpa. PTR " + markup + ".lab.", "2.2.18.198.in-addr.arpa. PTR " + long}
 	l.Node("r3").Filter(lab.Reject(lab.Forward, inet.IPv4, 13))
-	p, _ := openTrace(t, labtest.Start(t, l), "dst")
+	p, _ := openTrace(t, harness.Start(t, l), "dst")
 	p.wantSentence("dst was not reached", "administratively prohibited")
 	p.want(".name", text, markup+".lab|"+strings.TrimSuffix(long, ".")+"|r3.lab|r3.lab")
 	p.want("img, script", "e.outerHTML", "")
@@ -176,7 +176,7 @@ func TestAListLeadsToEachTarget(t *testing.T) {
 	l := lab.Chain(3)
 	l.Link("r2", "r3").Wire(lab.Loss(0.2, 1))
 	list := topologyFile(t, "r1\n"+hostile+"\nr2\ndst.lab\n")
-	p, _ := openTrace(t, labtest.Start(t, l), "-I -c 60 --interval 20ms --rate 5000 --targets", list)
+	p, _ := openTrace(t, harness.Start(t, l), "-I -c 60 --interval 20ms --rate 5000 --targets", list)
 	p.wantSentence("Of 4 targets, 1 lost packets, 1 could not be probed")
 	p.want(".overview tbody tr:nth-child(-n+2) .name", text, `dst.lab|<script>alert</script>\u202e'&lt`)
 	p.want("img, script", "e.outerHTML", "")

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/inet"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
@@ -18,7 +18,7 @@ import (
 func prepare(t *testing.T, file string, protocol topology.Protocol) (n *Network, messages []string) {
 	t.Helper()
 	topo, err := topology.Read("test", strings.NewReader(file), topology.Options{})
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	n, err = New(topo, Config{Protocol: protocol, Warn: func(warning string) { messages = append(messages, warning) }})
 	if err != nil {
 		return nil, []string{err.Error()}
@@ -113,8 +113,8 @@ func TestALinkCanChangeWhileRoutingRuns(t *testing.T) {
 	n.AllowChanges()
 	start(t, n)
 	run(t, n, "a", "tc qdisc show dev eth0", "rate 10Mbit")
-	labtest.Must(t, n.ChangeLink(n.Links[0], func(s *topology.LinkSettings) { s.Delay = 50 * time.Millisecond }))
-	labtest.Must(t, n.ChangeLink(n.Links[0], func(s *topology.LinkSettings) { s.MTU = 1400 }))
+	harness.Must(t, n.ChangeLink(n.Links[0], func(s *topology.LinkSettings) { s.Delay = 50 * time.Millisecond }))
+	harness.Must(t, n.ChangeLink(n.Links[0], func(s *topology.LinkSettings) { s.MTU = 1400 }))
 	run(t, n, "b", "ip link show eth0", "mtu 1400", "qdisc tbf")
 	if out := run(t, n, "a", "ping -c1 b"); !regexp.MustCompile(`time=\d{3}`).MatchString(out) {
 		t.Errorf("want a round trip of 100 ms or more:\n%s", out)

@@ -12,19 +12,19 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
 // socketPair returns the two ends of a connection like the control socket's.
 func socketPair(t *testing.T) (client, server *net.UnixConn) {
 	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	wrap := func(fd int) *net.UnixConn {
 		file := os.NewFile(uintptr(fd), "control")
 		defer file.Close()
 		conn, err := net.FileConn(file)
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		t.Cleanup(func() { conn.Close() })
 		return conn.(*net.UnixConn)
 	}
@@ -33,22 +33,22 @@ func socketPair(t *testing.T) (client, server *net.UnixConn) {
 
 func tempFile(t *testing.T) *os.File {
 	file, err := os.Create(filepath.Join(t.TempDir(), "out"))
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	t.Cleanup(func() { file.Close() })
 	return file
 }
 
 func contentsOf(t *testing.T, file *os.File) []byte {
 	data, err := os.ReadFile(file.Name())
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return data
 }
 
 func TestAMessageCarriesAFile(t *testing.T) {
 	client, server := socketPair(t)
 	out := tempFile(t)
-	labtest.Must(t, sendMessage(client, request{Verb: verbCapture, Routers: []string{"a", "b"}}, out))
-	labtest.Must(t, sendMessage(client, request{Verb: verbWait}, nil))
+	harness.Must(t, sendMessage(client, request{Verb: verbCapture, Routers: []string{"a", "b"}}, out))
+	harness.Must(t, sendMessage(client, request{Verb: verbWait}, nil))
 
 	req, passed, err := receiveMessage[request](server)
 	if err != nil || req.Verb != verbCapture || !slices.Equal(req.Routers, []string{"a", "b"}) || passed == nil {
@@ -95,7 +95,7 @@ func TestJunkEndsAConnection(t *testing.T) {
 	client, server := socketPair(t)
 	go n.serveClient(t.Context(), server)
 	_, err := client.Write([]byte("junk"))
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	if resp, _, err := receiveMessage[response](client); err == nil {
 		t.Errorf("got %+v", resp)
 	}
@@ -114,7 +114,7 @@ func TestCostsFollowTheOrderOfTheNames(t *testing.T) {
 		{"b", []uint32{5, 7}, [2]uint32{7, 5}},
 	} {
 		event, err := eventOf(request{Action: topology.SetCost, Costs: test.costs}, n.Router(test.first), link)
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		if event.Cost != test.want {
 			t.Errorf("%v from %s: got %v, want %v", test.costs, test.first, event.Cost, test.want)
 		}
@@ -124,9 +124,9 @@ func TestCostsFollowTheOrderOfTheNames(t *testing.T) {
 func TestManyWarningsFitInAResponse(t *testing.T) {
 	warnings := slices.Repeat([]string{strings.Repeat("w", 250)}, 1000)
 	client, server := socketPair(t)
-	labtest.Must(t, sendMessage(server, response{Text: joinWarnings(warnings)}, nil))
+	harness.Must(t, sendMessage(server, response{Text: joinWarnings(warnings)}, nil))
 	got, err := (&Client{client}).StopCapture()
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	if len(got) != 101 || got[100] != "and 900 more such warnings" {
 		t.Errorf("got %d warnings, which end with %q", len(got), got[len(got)-1])
 	}

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/hopkit/hopkit/internal/inet"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -19,19 +19,19 @@ import (
 func listen(t *testing.T, n *Network, router, network, address string) net.PacketConn {
 	t.Helper()
 	var conn net.PacketConn
-	labtest.Must(t, n.Node(n.Router(router)).Do(func() (err error) {
+	harness.Must(t, n.Node(n.Router(router)).Do(func() (err error) {
 		conn, err = net.ListenPacket(network, address)
 		return err
 	}))
 	t.Cleanup(func() { conn.Close() })
-	labtest.Must(t, conn.SetDeadline(time.Now().Add(2*time.Minute))) // only turns a hang into a failure
+	harness.Must(t, conn.SetDeadline(time.Now().Add(2*time.Minute))) // only turns a hang into a failure
 	return conn
 }
 
 func send(t *testing.T, conn net.PacketConn, text string, to net.Addr) {
 	t.Helper()
 	_, err := conn.WriteTo([]byte(text), to)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 }
 
 // expect reads the next packet, which must have a text, and returns its source.
@@ -39,7 +39,7 @@ func expect(t *testing.T, conn net.PacketConn, want string) net.Addr {
 	t.Helper()
 	buf := make([]byte, 100)
 	size, from, err := conn.ReadFrom(buf)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	if got := string(buf[:size]); got != want {
 		t.Fatalf("got %q from %v, want %q", got, from, want)
 	}
@@ -110,12 +110,12 @@ func sourceOfTCP(t *testing.T, n *Network, from, to string, family inet.Family) 
 	t.Helper()
 	at := netip.AddrPortFrom(Loopback(n.Router(to), family), 8080).String()
 	var listener net.Listener
-	labtest.Must(t, n.Node(n.Router(to)).Do(func() (err error) {
+	harness.Must(t, n.Node(n.Router(to)).Do(func() (err error) {
 		listener, err = net.Listen("tcp", at)
 		return err
 	}))
 	defer listener.Close()
-	labtest.Must(t, n.Node(n.Router(from)).Do(func() error {
+	harness.Must(t, n.Node(n.Router(from)).Do(func() error {
 		conn, err := net.Dial("tcp", at)
 		if err != nil {
 			return err
@@ -123,10 +123,10 @@ func sourceOfTCP(t *testing.T, n *Network, from, to string, family inet.Family) 
 		return conn.Close()
 	}))
 	conn, err := listener.Accept()
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	defer conn.Close()
 	_, err = io.Copy(io.Discard, conn)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr()
 }
 
@@ -155,7 +155,7 @@ func TestDropRules(t *testing.T) {
 				send(t, sender, "first", receivers[name].LocalAddr())
 			}
 			run(t, n, "a", "ping -4 -c1 c") // which follows them
-			labtest.Must(t, n.SetDrops(n.Router("b"), nil))
+			harness.Must(t, n.SetDrops(n.Router("b"), nil))
 			for _, receiver := range receivers {
 				send(t, sender, "second", receiver.LocalAddr())
 				if !test.isDropped {

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/hopkit/hopkit/internal/inet"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 )
 
@@ -24,7 +24,7 @@ var ownProtocols = []topology.Protocol{topology.LS, topology.DV, Central}
 // run runs a command on a router, which must succeed and print all the wanted texts.
 func run(t *testing.T, n *Network, router, command string, wanted ...string) string {
 	t.Helper()
-	out := labtest.Run(t, n.Node(n.Router(router)), command)
+	out := harness.Run(t, n.Node(n.Router(router)), command)
 	for _, text := range wanted {
 		if !strings.Contains(out, text) {
 			t.Errorf("%s on %s: want %q in:\n%s", command, router, text, out)
@@ -35,8 +35,8 @@ func run(t *testing.T, n *Network, router, command string, wanted ...string) str
 
 func apply(t *testing.T, client *Client, action topology.Action, names ...string) {
 	t.Helper()
-	labtest.Must(t, client.Apply(action, names, nil))
-	labtest.Must(t, client.Wait())
+	harness.Must(t, client.Apply(action, names, nil))
+	harness.Must(t, client.Wait())
 }
 
 // randomLANs returns a file in which routers are joined by links and LANs, some pairs more than once.
@@ -62,7 +62,7 @@ func kernelRoutes(t *testing.T, n *Network, r *router, family inet.Family) map[n
 	addressFamily := map[inet.Family]int{inet.IPv4: unix.AF_INET, inet.IPv6: unix.AF_INET6}[family]
 	filter := &netlink.Route{Protocol: routeProtocol}
 	list, err := r.node.Netlink().RouteListFiltered(addressFamily, filter, netlink.RT_FILTER_PROTOCOL)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	routes := map[netip.Prefix][]string{}
 	for _, route := range list {
 		prefix := netip.MustParsePrefix(route.Dst.String())
@@ -172,11 +172,11 @@ func TestACaptureOfALANHasEachFrameOnce(t *testing.T) {
 	lan := n.Router("The Office")
 	var all, ofLAN, ofB bytes.Buffer
 	recordAll, err := n.Record(&all, nil)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	recordLAN, err := n.RecordLAN(&ofLAN, lan)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	recordB, err := n.Record(&ofB, n.Link(n.Router("b"), lan))
-	labtest.Must(t, err)
+	harness.Must(t, err)
 
 	// The pattern is "hello" in hexadecimal.
 	run(t, n, "a", "ping -4 -c1 -p 68656c6c6f c")
@@ -194,9 +194,9 @@ func TestACaptureOfALANHasEachFrameOnce(t *testing.T) {
 		{recordB, &ofB, []string{"[the-office]>b", "b>[the-office]", "[the-office]>b"}},
 	} {
 		_, err := test.recording.Flush()
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		_, err = test.recording.Stop()
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		packets, _ := readCapture(t, test.file.Bytes())
 		var got []string
 		for _, packet := range packets {

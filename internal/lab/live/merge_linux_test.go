@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/packet/capture"
 )
 
@@ -31,14 +31,14 @@ func packetAt(iface *capture.Interface, seconds int, data string) capture.Packet
 func readCapture(t *testing.T, file []byte) (packets []capture.Packet, stopped time.Time) {
 	t.Helper()
 	reader, err := capture.NewReader(bytes.NewReader(file))
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	for {
 		var packet capture.Packet
 		err := reader.Next(&packet)
 		if err == io.EOF {
 			return packets, reader.Stopped()
 		}
-		labtest.Must(t, err)
+		harness.Must(t, err)
 		packet.Data = bytes.Clone(packet.Data)
 		packets = append(packets, packet)
 	}
@@ -60,7 +60,7 @@ func wantPackets(t *testing.T, file *bytes.Buffer, want ...string) {
 func startMerger(t *testing.T) (*merger, *bytes.Buffer) {
 	file := new(bytes.Buffer)
 	m, err := newMerger(file)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return m, file
 }
 
@@ -120,7 +120,7 @@ func TestMergerFinishesWithPacketsFromTheFuture(t *testing.T) {
 
 func TestMergerBoundsItsMemory(t *testing.T) {
 	m, err := newMerger(io.Discard)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	data := make([]byte, 1<<16)
 	for range 2*maxPendingBytes/len(data) + 10 {
 		m.add(capture.Packet{Interface: forth, Time: second(60), Data: data, Length: len(data)})
@@ -151,7 +151,7 @@ func TestMergerWritesNothingAfterAnError(t *testing.T) {
 
 	file := &failingFile{failAt: 2}
 	m, err := newMerger(file)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	for seconds := range 3 {
 		m.add(packetAt(forth, seconds, "packet"))
 		m.writeUpTo(second(seconds))

@@ -15,23 +15,23 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/routing/topology"
 	"github.com/hopkit/hopkit/layers"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m) }
+func TestMain(m *testing.M) { harness.Main(m) }
 
 // newNetwork returns a network that is not built, and so needs no namespaces.
 func newNetwork(t *testing.T, file string, protocol topology.Protocol) *Network {
 	t.Helper()
 	topo, err := topology.Read("test", strings.NewReader(file), topology.Options{})
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	// Hellos are frequent so that tests are quick. The timeout is long, so that a stalled
 	// machine cannot make a router give up a neighbour.
 	timers := layers.RouterConfig{Interval: 200 * time.Millisecond, Timeout: time.Minute}
 	n, err := New(topo, Config{Protocol: protocol, Router: timers, Warn: func(warning string) { t.Log(warning) }})
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return n
 }
 
@@ -43,19 +43,19 @@ func startNetwork(t *testing.T, file string, protocol topology.Protocol) *Networ
 
 func start(t *testing.T, n *Network) *Network {
 	t.Helper()
-	labtest.Start(t, new(lab.Lab)) // skips the test where there can be no lab
+	harness.Start(t, new(lab.Lab)) // skips the test where there can be no lab
 	session := Session{Network: n, Say: func(string) {}}
 	t.Cleanup(func() { session.Close() })
 	ctx := t.Context()
-	labtest.Must(t, session.Build(ctx))
-	labtest.Must(t, session.startRouting(ctx, ctx))
+	harness.Must(t, session.Build(ctx))
+	harness.Must(t, session.startRouting(ctx, ctx))
 	return session.Network
 }
 
 // dial connects to a network from inside its first router.
 func dial(t *testing.T, n *Network) *Client {
 	var client *Client
-	labtest.Must(t, n.Node(n.FirstRouter()).Do(func() (err error) {
+	harness.Must(t, n.Node(n.FirstRouter()).Do(func() (err error) {
 		client, err = Dial()
 		return err
 	}))
@@ -72,7 +72,7 @@ func kernelNextHops(t *testing.T, n *Network, from, to string, family inet.Famil
 	}
 	filter := &netlink.Route{Dst: inet.IPNet(hostPrefix(Loopback(n.Router(to), family)))}
 	routes, err := n.Node(n.Router(from)).Netlink().RouteListFiltered(addressFamily, filter, netlink.RT_FILTER_DST)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	return nextHopNames(n, routes...)
 }
 
@@ -115,8 +115,8 @@ func TestTheKernelFollowsEvents(t *testing.T) {
 			n := startNetwork(t, square, protocol)
 			client := dial(t, n)
 			for _, step := range steps {
-				labtest.Must(t, client.Apply(step.action, step.routers, step.costs))
-				labtest.Must(t, client.Wait())
+				harness.Must(t, client.Apply(step.action, step.routers, step.costs))
+				harness.Must(t, client.Wait())
 				for _, family := range inet.Families {
 					if got := kernelNextHops(t, n, "a", "d", family); !slices.Equal(got, step.want) {
 						t.Errorf("%v after %s %v: got %v, want %v", family, step.action, step.routers, got, step.want)
@@ -141,9 +141,9 @@ func TestStatus(t *testing.T) {
 	t.Parallel()
 	n := startNetwork(t, "\"New York\" b 2 3\nb c 1 only=ipv4\nat 0 mute b \"New York\"\n", Central)
 	client := dial(t, n)
-	labtest.Must(t, client.Apply(topology.Down, []string{"b", "c"}, nil))
+	harness.Must(t, client.Apply(topology.Down, []string{"b", "c"}, nil))
 	out := tempFile(t)
-	labtest.Must(t, client.Status(out))
+	harness.Must(t, client.Status(out))
 	const want = `new-york (New York) 198.19.255.1 2001:db8:ffff::1
   eth0  to b  cost 2, mute
 b 198.19.255.2 2001:db8:ffff::2
@@ -162,30 +162,30 @@ func TestACaptureHasOnlyWhatItsLinkDelivers(t *testing.T) {
 	n := startNetwork(t, "a b\nb c\n", Central)
 	at := netip.AddrPortFrom(Loopback(n.Router("c"), inet.IPv4), 9)
 	var sender, receiver *net.UDPConn
-	labtest.Must(t, n.Node(n.Router("c")).Do(func() (err error) {
+	harness.Must(t, n.Node(n.Router("c")).Do(func() (err error) {
 		receiver, err = net.ListenUDP("udp4", net.UDPAddrFromAddrPort(at))
 		return err
 	}))
 	defer receiver.Close()
-	labtest.Must(t, n.Node(n.Router("a")).Do(func() (err error) {
+	harness.Must(t, n.Node(n.Router("a")).Do(func() (err error) {
 		sender, err = net.DialUDP("udp4", nil, net.UDPAddrFromAddrPort(at))
 		return err
 	}))
 	defer sender.Close()
 
 	client, out := dial(t, n), tempFile(t)
-	labtest.Must(t, client.StartCapture([]string{"a", "b"}, out))
+	harness.Must(t, client.StartCapture([]string{"a", "b"}, out))
 	firstLink := n.interfaceOn(n.Links[0], n.Router("a"))
 	for _, muted := range []bool{true, false} {
-		labtest.Must(t, firstLink.Mute(muted))
+		harness.Must(t, firstLink.Mute(muted))
 		_, err := fmt.Fprint(sender, "muted=", muted)
-		labtest.Must(t, err)
+		harness.Must(t, err)
 	}
-	labtest.Must(t, receiver.SetDeadline(time.Now().Add(2*time.Minute))) // only turns a hang into a failure
+	harness.Must(t, receiver.SetDeadline(time.Now().Add(2*time.Minute))) // only turns a hang into a failure
 	_, err := receiver.Read(make([]byte, 100))
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	_, err = client.StopCapture()
-	labtest.Must(t, err)
+	harness.Must(t, err)
 
 	packets, _ := readCapture(t, contentsOf(t, out))
 	var got []string
@@ -201,12 +201,12 @@ func TestACaptureHasOnlyWhatItsLinkDelivers(t *testing.T) {
 
 func TestConvergeEndsWithItsContext(t *testing.T) {
 	t.Parallel()
-	labtest.Start(t, new(lab.Lab))
+	harness.Start(t, new(lab.Lab))
 	n := newNetwork(t, "a b\nrouter a key=one\nrouter b key=two\n", topology.LS)
 	t.Cleanup(func() { n.Close() })
-	labtest.Must(t, n.Build(t.Context()))
-	labtest.Must(t, n.Route(t.Context()))
-	labtest.Await(t, "a to refuse b's key", func() bool {
+	harness.Must(t, n.Build(t.Context()))
+	harness.Must(t, n.Route(t.Context()))
+	harness.Await(t, "a to refuse b's key", func() bool {
 		return strings.HasPrefix(n.whyNotConverged(), "a still lacks some of its routes (a refused a message from b: ")
 	})
 	ctx, cancel := context.WithCancel(t.Context())

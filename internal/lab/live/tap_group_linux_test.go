@@ -12,18 +12,18 @@ import (
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/inet/socket"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/packet/capture"
 )
 
 func TestAGroupOfTapsHoldsWhatOneCannot(t *testing.T) {
 	t.Parallel()
-	l := labtest.Start(t, lab.Chain(0))
+	l := harness.Start(t, lab.Chain(0))
 	first := &tap{node: l.Node("dst"), interfaceIndex: l.Node("dst").Toward("src").Index()}
 	var err error
 	first.fd, err = openTapSocket(first.node)
-	labtest.Must(t, err)
-	labtest.Must(t, configureTap(first.fd, first.interfaceIndex))
+	harness.Must(t, err)
+	harness.Must(t, configureTap(first.fd, first.interfaceIndex))
 	socket.SetReceiveBuffer(first.fd, 100_000) // room for about 90 of the frames
 	rec := &Recording{taps: append(first.openGroup(16), first)}
 	defer rec.closeTaps()
@@ -31,7 +31,7 @@ func TestAGroupOfTapsHoldsWhatOneCannot(t *testing.T) {
 	// Each datagram gets an ICMP error, which the taps must not count.
 	const sent = 500
 	var conn net.PacketConn
-	labtest.Must(t, l.Node("src").Do(func() (err error) {
+	harness.Must(t, l.Node("src").Do(func() (err error) {
 		conn, err = net.ListenPacket("udp4", ":0")
 		return err
 	}))
@@ -39,11 +39,11 @@ func TestAGroupOfTapsHoldsWhatOneCannot(t *testing.T) {
 	to := net.UDPAddrFromAddrPort(netip.AddrPortFrom(l.Node("dst").Addr(inet.IPv4), 9))
 	for range sent {
 		_, err := conn.WriteTo([]byte(strings.Repeat("x", 1000)), to)
-		labtest.Must(t, err)
+		harness.Must(t, err)
 	}
 
 	got, dropped := 0, uint32(0)
-	labtest.Await(t, "the frames", func() bool {
+	harness.Await(t, "the frames", func() bool {
 		dropped = 0
 		for _, member := range rec.taps {
 			member.readUpTo(time.Now(), make([]byte, maxPacketLen), func(p capture.Packet) {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/internal/trace/probe"
 	"github.com/hopkit/hopkit/layers"
 )
@@ -26,7 +26,7 @@ func TestMain(m *testing.M) {
 	if slices.ContainsFunc(os.Args, isFuzzFlag) {
 		os.Exit(m.Run())
 	}
-	labtest.Main(m)
+	harness.Main(m)
 }
 
 // traceByListening traces a port of the lab's "dst", and says who answered at each hop, and how.
@@ -34,7 +34,7 @@ func traceByListening(t *testing.T, l *lab.Lab, family inet.Family, port uint16)
 	src := l.Node("src")
 	opts := probe.Options{Target: l.Node("dst").Addr(family), Method: probe.TCP, Port: port}
 	conn, err := probe.OpenListening(opts, src.Addr(family), src.Do)
-	labtest.Must(t, err)
+	harness.Must(t, err)
 	defer conn.Close()
 
 	var hops []string
@@ -60,9 +60,9 @@ func TestTCPProbesOfMacOS(t *testing.T) {
 			t.Parallel()
 			l := lab.Chain(3)
 			l.Link("src", "r1").Wire(lab.When(func(p lab.Packet) bool { return p.From.Name == "r1" }, lab.Duplicate))
-			labtest.Start(t, l)
+			harness.Start(t, l)
 			var listener net.Listener
-			labtest.Must(t, l.Node("dst").Do(func() (err error) {
+			harness.Must(t, l.Node("dst").Do(func() (err error) {
 				listener, err = net.Listen("tcp", netip.AddrPortFrom(l.Node("dst").Addr(family), 443).String())
 				return err
 			}))
@@ -82,11 +82,11 @@ func TestTCPProbesOfMacOS(t *testing.T) {
 				portUnreachable, prohibited = 4, 1
 			}
 			tcp := lab.Protocol(layers.IPProtocolTCP)
-			labtest.Must(t, l.Node("r2").SetRules(lab.Reject(lab.Forward, family, portUnreachable, tcp)))
+			harness.Must(t, l.Node("r2").SetRules(lab.Reject(lab.Forward, family, portUnreachable, tcp)))
 			want(80, "r1 r2 r2")
-			labtest.Must(t, l.Node("r2").SetRules(lab.Reject(lab.Forward, family, prohibited, tcp)))
+			harness.Must(t, l.Node("r2").SetRules(lab.Reject(lab.Forward, family, prohibited, tcp)))
 			want(80, "r1 r2 r2!X")
-			labtest.Must(t, l.Node("r2").SetRules(lab.Silent()...))
+			harness.Must(t, l.Node("r2").SetRules(lab.Silent()...))
 			want(443, "r1  r3 "+synAck)
 		})
 	}
@@ -97,8 +97,8 @@ func TestLocalMTUIsGuessedFromTheInterfaces(t *testing.T) {
 	t.Parallel()
 	l := lab.Chain(1).Path("src", "side")
 	l.Link("src", "r1").MTU = 1400
-	src := labtest.Start(t, l).Node("src")
-	labtest.Must(t, src.Do(func() error {
+	src := harness.Start(t, l).Node("src")
+	harness.Must(t, src.Do(func() error {
 		onNoLink := netip.MustParseAddr("192.0.2.1")
 		for source, want := range map[netip.Addr]int{src.Toward("r1").Addr(inet.IPv4): 1400, onNoLink: 1500} {
 			if got := probe.GuessLocalMTU(probe.MaxSize, source); got != want {

@@ -10,11 +10,11 @@ import (
 
 	"github.com/hopkit/hopkit/internal/inet"
 	"github.com/hopkit/hopkit/internal/lab"
-	"github.com/hopkit/hopkit/internal/lab/labtest"
+	"github.com/hopkit/hopkit/internal/lab/harness"
 	"github.com/hopkit/hopkit/layers"
 )
 
-func TestMain(m *testing.M) { labtest.Main(m) }
+func TestMain(m *testing.M) { harness.Main(m) }
 
 // A host is one end of a tunnel, at 198.18.1.1 on eth0. Its peer is at 198.18.1.2.
 type host struct {
@@ -24,14 +24,14 @@ type host struct {
 
 func newHost(t *testing.T) host {
 	t.Parallel()
-	l := labtest.Start(t, new(lab.Lab).Path("host", "peer"))
+	l := harness.Start(t, new(lab.Lab).Path("host", "peer"))
 	return host{t, l.Node("host"), l.Node("peer")}
 }
 
 // check replaces the firewall by a shell script, and returns what [Nftables] says of it.
 func (h host) check(script string) error {
 	h.Helper()
-	labtest.Run(h, h.node, "sh -ec", "nft flush ruleset\n"+script)
+	harness.Run(h, h.node, "sh -ec", "nft flush ruleset\n"+script)
 	flow := Flow{h.node.Addr(inet.IPv4), h.peer.Addr(inet.IPv4), Interface{h.node.Toward("peer").Index(), "eth0"}}
 	return h.node.Do(func() error { return Nftables(flow) })
 }
@@ -98,12 +98,12 @@ func TestTooManyRulesAreAnObstacle(t *testing.T) {
 func TestRandomRulesThatPassTheCheckPassPackets(t *testing.T) {
 	h := newHost(t)
 	dial := func(from, to *lab.Node) (conn net.Conn) {
-		labtest.Must(t, from.Do(func() (err error) {
+		harness.Must(t, from.Do(func() (err error) {
 			conn, err = net.Dial(fmt.Sprint("ip4:", int(layers.IPProtocolIPv6)), to.Addr(inet.IPv4).String())
 			return err
 		}))
 		t.Cleanup(func() { conn.Close() })
-		labtest.Must(t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
+		harness.Must(t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
 		return conn
 	}
 	local, remote := dial(h.node, h.peer), dial(h.peer, h.node)

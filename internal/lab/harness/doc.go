@@ -1,10 +1,11 @@
-// Package labtest runs labs, and the commands in them, for tests. It needs Linux.
+// Package harness runs labs, and the commands in them, for those of our own tests that need more
+// than the public package labtest offers. It needs Linux.
 //
 // A package with such tests calls [Main] from its TestMain, which moves the test program
 // into namespaces of its own. A test then describes a lab, and starts it with [Start]:
 //
-//	l := labtest.Start(t, lab.Chain(3))
-//	out := labtest.Run(t, l.Node("src"), "gotraceroute dst")
+//	l := harness.Start(t, lab.Chain(3))
+//	out := harness.Run(t, l.Node("src"), "gotraceroute dst")
 //
 // [Run] runs a command to its end, [Spawn] starts one in the background, and [Tcpdump]
 // captures packets. All of it is stopped and removed when the test ends. A test is skipped
@@ -12,4 +13,4 @@
 //
 // A test must pass on a slow machine, so it never sleeps. It waits for a condition with
 // [Await], or for a command's output with [Process.Await].
-package labtest
+package harness

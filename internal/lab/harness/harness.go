@@ -1,6 +1,6 @@
 //go:build linux
 
-package labtest
+package harness
 
 import (
 	"errors"
