@@ -225,6 +225,14 @@ func TestRepeatedDumpsAndSeveralTables(t *testing.T) {
 	wantOutput(t, "routes", writeMRT(t, first, second[:len(second)-1]), `- +11.0.0.0/8`, "not read to its end", "cut off after record 7")
 }
 
+func TestAPeerThatALaterDumpLacksIsNotSaidToBeUp(t *testing.T) {
+	t.Parallel()
+	gone := slices.Concat(mrtDump(0, "", "080a"), mrtDump(60, ""))
+	wantOutput(t, "neighbours", writeMRT(t, gone), `unknown +60.000s.* may have ended`, "!Established")
+	wantOutput(t, "neighbours", writeMRT(t, gone, mrtDump(120, "", "080a")), `up +Established`)
+	wantOutput(t, "neighbours", writeMRT(t, mrtDump(0, "", "080a", "080b"), mrtDump(60, "", "080a")), `up +Established +0.000s`)
+}
+
 func TestMRTSessions(t *testing.T) {
 	t.Parallel()
 	const idle, active, openConfirm, established, deleted = 1, 3, 5, 6, 8

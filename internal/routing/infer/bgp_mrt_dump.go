@@ -220,5 +220,10 @@ func (t *bgpTracker) finishDump() {
 		for _, route := range gone {
 			t.withdrawRoute(s.received, t.idOf(route))
 		}
+		// Its routes were the only sign that the session is up, unless the file records states.
+		if len(gone) > 0 && len(s.received.routes) == 0 && !s.isOwn && !t.mrt.hasStates {
+			s.established = false
+			t.setState(s.adjacency, unknown("a later table dump has no route from the peer, so the session may have ended"))
+		}
 	}
 }
