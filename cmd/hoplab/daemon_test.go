@@ -118,6 +118,29 @@ at 0 cost a b 9
 	})
 }
 
+// The NAT's outside address is also an end of a BGP session, and there is a detour to it.
+func TestDaemonsWithANATAtTheBorder(t *testing.T) {
+	forEachSuite(t, func(t *testing.T, suite string) {
+		p := newPlace(t, `host pc home
+home isp
+home spare
+isp spare
+isp far
+as 1 home providers=2,3
+as 2 isp peers=3
+as 3 spare
+as 4 far providers=2
+nat home isp
+`)
+		out := p.inLab("--protocol "+suite, `
+			hoplab cut home isp; hoplab restore home isp
+			ping -4 -c 1 -w 30 far`)
+		if strings.Contains(out, "not as in the topology") {
+			t.Errorf("routing has not converged:\n%s", out)
+		}
+	})
+}
+
 func TestADaemonThatDiesIsReported(t *testing.T) {
 	testenv.Need(t, "zebra")
 	p := newPlace(t, "a b\n")

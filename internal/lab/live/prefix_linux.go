@@ -23,8 +23,8 @@ func (n *Network) ownPrefixes() *bart.Lite {
 			own.Insert(hostPrefix(addr))
 		}
 		for _, p := range r.ports {
-			for family, addr := range p.addresses {
-				own.Insert(netip.PrefixFrom(addr, subnetBits[family]).Masked())
+			for _, addr := range p.addresses {
+				own.Insert(subnetOf(addr))
 			}
 		}
 	}
@@ -32,6 +32,11 @@ func (n *Network) ownPrefixes() *bart.Lite {
 }
 
 var subnetBits = map[inet.Family]int{inet.IPv4: 24, inet.IPv6: 64}
+
+// subnetOf returns the subnet of an address on a link or a LAN.
+func subnetOf(addr netip.Addr) netip.Prefix {
+	return netip.PrefixFrom(addr, subnetBits[inet.FamilyOf(addr)]).Masked()
+}
 
 // dropOverlappingPrefixes leaves out the file's prefixes that lie within the lab's own. A file
 // that was made from the capture of a lab has such prefixes, but on other links.
@@ -59,7 +64,7 @@ func (n *Network) dropOverlappingPrefixes() {
 
 // announceOwnAddresses makes prefixes of the addresses from which each router's packets come: its
 // loopback addresses, and the outside address of its NAT. Other ASes learn only prefixes, and need
-// a route back for their replies.
+// a route back for their replies. For a NAT under BIRD and FRR, see [Network.natSubnets].
 func (n *Network) announceOwnAddresses() {
 	for _, r := range n.routers {
 		if r.AS == 0 {
@@ -68,12 +73,37 @@ func (n *Network) announceOwnAddresses() {
 		for _, addr := range r.node.Addresses {
 			r.Prefixes = append(r.Prefixes, hostPrefix(addr))
 		}
+		if suites[n.config.Protocol] != nil {
+			continue
+		}
 		for _, link := range r.Links {
 			if link.NAT[link.End(r.Router)] && link.Carries(inet.IPv4) {
 				r.Prefixes = append(r.Prefixes, hostPrefix(r.ports[link].addresses[inet.IPv4]))
 			}
 		}
 	}
+}
+
+// natSubnets returns the subnets that an AS is attached to, and on which a NAT has its outside
+// address. BIRD and FRR announce these, and not the address alone: a route to that would beat the
+// neighbour's connected route, and lead its BGP session with the NAT astray.
+func (n *Network) natSubnets(as uint32) []netip.Prefix {
+	var subnets []netip.Prefix
+	for _, r := range n.routers {
+		for _, link := range r.Links {
+			if !link.NAT[link.End(r.Router)] || !link.Carries(inet.IPv4) {
+				continue
+			}
+			isAttached := r.AS == as
+			for a := range link.Adjacencies(r.Router) {
+				isAttached = isAttached || a.To.AS == as
+			}
+			if isAttached {
+				subnets = append(subnets, subnetOf(r.ports[link].addresses[inet.IPv4]))
+			}
+		}
+	}
+	return subnets
 }
 
 // guardMetric is above that of any other route in a lab. FRR takes the top byte of a kernel

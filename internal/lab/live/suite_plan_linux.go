@@ -114,7 +114,10 @@ func attachedPrefixes(routers ...*topology.Router) []netip.Prefix {
 
 func (n *Network) prefixesOfAS(as uint32) []netip.Prefix {
 	isOutside := func(r *topology.Router) bool { return r.AS != as }
-	return attachedPrefixes(slices.DeleteFunc(slices.Clone(n.Routers), isOutside)...)
+	members := slices.DeleteFunc(slices.Clone(n.Routers), isOutside)
+	prefixes := append(attachedPrefixes(members...), n.natSubnets(as)...)
+	slices.SortFunc(prefixes, netip.Prefix.Compare)
+	return slices.Compact(prefixes)
 }
 
 func isBorderRouter(r *topology.Router) bool {
