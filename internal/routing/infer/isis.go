@@ -25,8 +25,8 @@ import (
 // isis_area.go finds the areas by following links. isis_graph.go makes a graph of each, and
 // isis_table.go chooses between the routes of the two levels.
 //
-// The third finds changes and faults: in LSPs (isis_changes.go, isis_sequence.go) and between
-// neighbours (isis_adjacency.go).
+// The third finds changes and faults: in LSPs (isis_changes.go, isis_election.go,
+// isis_sequence.go) and between neighbours (isis_adjacency.go).
 
 type isisTracker struct {
 	trackerBase
@@ -42,6 +42,7 @@ type isisTracker struct {
 	nextAging   time.Duration // no LSP has a timeout before this
 
 	uncompared []pendingComparison
+	elections  []isisElection // those still to be checked, in order of time
 	lostLANs   map[isisLostLAN]lostLANFinding
 	// replacedUnseen has the routers that have replaced an LSP which the capture lacks.
 	replacedUnseen map[layers.ISISSystemID]bool
@@ -128,6 +129,7 @@ func (t *isisTracker) expire() time.Duration {
 		t.expireCircuits(t.levels[0]),
 		t.expireCircuits(t.levels[1]),
 		t.runComparisons(t.now),
+		t.checkElections(),
 		t.neighbours.expire(),
 	)
 }

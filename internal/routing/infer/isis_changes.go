@@ -160,12 +160,20 @@ func without(costs, others []uint32) (rest []uint32) {
 func (c *isisComparison) compareLinks() {
 	oldNeighbours, old := linkCosts(c.before)
 	neighbours, current := linkCosts(c.after)
-	isNewLAN := func(id layers.ISISNodeID) bool { return isPseudonode(id) && old[id] == nil }
-	gainsLAN := slices.ContainsFunc(neighbours, isNewLAN)
+	var newLANs []layers.ISISNodeID
+	for _, id := range neighbours {
+		if isPseudonode(id) && old[id] == nil {
+			newLANs = append(newLANs, id)
+		}
+	}
+	gainsLAN := len(newLANs) > 0
 	for _, id := range oldNeighbours {
 		// A LAN that elects another designated router gets another ID.
 		if len(current[id]) < len(old[id]) {
 			c.noteLostLink(id, len(current[id]) > 0, isPseudonode(id) && gainsLAN)
+		}
+		if isPseudonode(id) && current[id] == nil && len(newLANs) == 1 { // of several, none is known to be its successor
+			c.noteElection(c.level, c.id, id, newLANs[0])
 		}
 	}
 	for _, id := range neighbours {
