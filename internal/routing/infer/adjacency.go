@@ -59,7 +59,11 @@ func (m *Model) setState(a *adjacency, next adjacencyState) {
 	case next.status == routing.StatusUnknown:
 		return
 	case next.status == routing.StatusUp && a.lastKnown == routing.StatusDown:
-		m.noteChange(a.Protocol, routing.AdjacencyUp, a.Routers, "%s are up (%s)", routing.ListNames(a.Routers), next.name)
+		state := " (" + next.name + ")"
+		if next.name == isisUp {
+			state = "" // it would only repeat the word
+		}
+		m.noteChange(a.Protocol, routing.AdjacencyUp, a.Routers, "%s are up%s", routing.ListNames(a.Routers), state)
 	case next.status == routing.StatusDown && a.lastKnown == routing.StatusUp:
 		m.noteChange(a.Protocol, routing.AdjacencyDown, a.Routers, "%s are down: %s", routing.ListNames(a.Routers), next.reason)
 	}

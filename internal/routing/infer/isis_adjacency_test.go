@@ -285,3 +285,10 @@ func FuzzISISAdjacencies(f *testing.F) {
 		}
 	})
 }
+
+func TestAnISISAdjacencyThatFormsIsAChange(t *testing.T) {
+	s := newISISScript(t)
+	s.greet(1, lanHello(1, "10.0.0.1"), lanHello(2, "10.0.0.2"))
+	s.greet(1, lanHello(1, "10.0.0.1", 2), lanHello(2, "10.0.0.2", 1))
+	s.wantChanges("0000.0000.0001 and 0000.0000.0002 are up.")
+}
