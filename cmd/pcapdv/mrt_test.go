@@ -278,6 +278,12 @@ func TestDamagedMRTGivesWhatWasReadable(t *testing.T) {
 	}
 }
 
+// FRR creates the file of a dump before it has anything to write.
+func TestAnEmptyFileIsNotTakenForATopology(t *testing.T) {
+	t.Parallel()
+	wantOutput(t, "routes", writeMRT(t), "the file is empty", "!write a link")
+}
+
 func TestCompressedMRTFromAPipe(t *testing.T) {
 	t.Parallel()
 	path := keptPath("frr-table.mrt")

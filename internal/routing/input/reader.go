@@ -55,8 +55,10 @@ func (r *Reader) Open(path string) (Network, error) {
 	err := r.Player.WithFile(path, func(file io.Reader) (err error) {
 		file, isMRT := sniffMRT(file)
 		buffered := bufio.NewReader(file)
-		magic, _ := buffered.Peek(capture.MagicLen) // an error comes again when the file is read
+		magic, peekErr := buffered.Peek(capture.MagicLen) // any other error comes again when the file is read
 		switch {
+		case len(magic) == 0 && peekErr == io.EOF:
+			err = fmt.Errorf("%s: the file is empty; a capture or an MRT dump may not have been written yet", replay.Name(path))
 		case isMRT:
 			network, err = r.readMRT(replay.Name(path), buffered)
 		case capture.Starts(string(magic)):
