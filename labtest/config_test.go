@@ -76,6 +76,16 @@ func TestTextAndLinksTogether(t *testing.T) {
 	outside.Frames().Expect("tcp.port == 80").Forbid(laptop)
 }
 
+func TestALinkFromGoMayStartAtAKeyword(t *testing.T) {
+	t.Parallel()
+	lab := labtest.Config{
+		Topology: "client gw",
+		Links:    []labtest.Link{{A: "router", B: "gw"}, {A: "host", B: "gw", Cost: 2}},
+	}.Start(t)
+	serveEcho(lab.Node("host"))
+	echo(t, dial(t, lab.Node("router"), "tcp", "host:7"), 1)
+}
+
 func TestAMistakeIsOneLine(t *testing.T) {
 	t.Parallel()
 	labtest.Start(t, "a b") // skips where there can be no lab

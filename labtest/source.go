@@ -6,6 +6,7 @@ package labtest
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -71,6 +72,10 @@ func unindent(lines []string) []string {
 // line returns the link as a line of a topology.
 func (l Link) line() string {
 	words := []string{topology.Quote(l.A), topology.Quote(l.B)}
+	if words[0] != l.A && words[1] == l.B {
+		// A may be a keyword such as "host". After a user's text, quotes do not make it a name.
+		slices.Reverse(words)
+	}
 	if l.Cost != 0 {
 		words = append(words, strconv.Itoa(l.Cost))
 	}
