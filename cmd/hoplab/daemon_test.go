@@ -141,6 +141,25 @@ nat home isp
 	})
 }
 
+func TestFRRWithdrawsThePrefixOfALANThatIsDown(t *testing.T) {
+	testenv.Slow(t)
+	testenv.Need(t, "zebra")
+	p := newPlace(t, `lan office a b c
+host pc office
+prefix office 192.0.2.0/24
+a north
+b south
+north south
+as 1 a b c providers=2,3
+as 2 north peers=3
+as 3 south
+`)
+	out := p.inLab("--protocol frr", "hoplab cut office; hoplab on north ip route; hoplab on a ip route")
+	if strings.Contains(out, "192.0.2.0/24") {
+		t.Errorf("a route has stayed:\n%s", out)
+	}
+}
+
 func TestADaemonThatDiesIsReported(t *testing.T) {
 	testenv.Need(t, "zebra")
 	p := newPlace(t, "a b\n")
@@ -154,6 +173,7 @@ func TestDaemonErrors(t *testing.T) {
 	testenv.Need(t, "bird", "zebra")
 	p := newPlace(t, "a b\n")
 	p.write("bird.conf", "# mine\n\nfilter x {\n\tacept;\n}\n")
+	p.write("multicast.txt", "a b\nprefix a 224.0.0.0/4\n")
 	p.write("typo.conf", "! mine\ninterface eth0\n ip ospf helo 3\n")
 	p.write("clash.conf", "router ospf\n network 10.0.0.0/8 area 1\n")
 	p.write("costly.txt", "a b\nb c 1 65536\n")
@@ -173,6 +193,7 @@ func TestDaemonErrors(t *testing.T) {
 		{"net.txt --protocol bird --config a=none.conf", 2, "none.conf: no such file"},
 		{"net.txt --config bird.conf", 2, "give --protocol bird or frr"},
 		{"net.txt --protocol bird --interval 1500ms", 2, "whole seconds"},
+		{"multicast.txt --protocol frr", 2, "a holds 224.0.0.0/4, but BIRD and FRR route no multicast"},
 		{"costly.txt --protocol bird", 2, "costly.txt:2: a cost of 65536 is above OSPF's limit of 65535"},
 		{"later.txt --protocol frr", 2, "later.txt:3: a cost of 70000"},
 		{"large.txt --protocol bird", 2, "large.txt:200: 201 routers are too many for BIRD or FRR"},

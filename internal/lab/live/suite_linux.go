@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"runtime"
 	"slices"
 	"sync"
@@ -86,6 +87,10 @@ func (n *Network) checkForOSPF() error {
 		if r.Metric != layers.MetricSum {
 			return fmt.Errorf("%s: OSPF always adds costs up; take metric= out, or use --protocol ls", n.Where(r.Line))
 		}
+		if i := slices.IndexFunc(r.Prefixes, isUnroutable); i >= 0 {
+			return fmt.Errorf("%s: %s holds %v, but BIRD and FRR route no multicast, loopback or link-local prefix; "+
+				"take it out", n.Where(r.Line), r.Name, r.Prefixes[i])
+		}
 	}
 	for _, protocol := range n.Protocols {
 		if protocol == topology.DV {
@@ -94,6 +99,11 @@ func (n *Network) checkForOSPF() error {
 		}
 	}
 	return nil
+}
+
+func isUnroutable(prefix netip.Prefix) bool {
+	addr := prefix.Addr()
+	return addr.IsMulticast() || addr.IsLoopback() || addr.IsLinkLocalUnicast()
 }
 
 func errCostTooHigh(cost uint32) error {

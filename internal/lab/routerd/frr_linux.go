@@ -95,6 +95,7 @@ func (frr) startDaemons(r *Router, names ...string) error {
 }
 
 func (f frr) update(r *Router, previous *routerconfig.Router) error {
+	f.awaitWithdrawals(r, previous)
 	args := []string{"-c", "configure terminal"}
 	for _, command := range routerconfig.FRRChanges(previous, r.config) {
 		args = append(args, "-c", command)
