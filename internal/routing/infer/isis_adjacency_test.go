@@ -131,6 +131,9 @@ func TestISISAdjacencies(t *testing.T) {
 			[]hellos{{p2pHello(1, a), p2pHello(2, b).with(func(h *madeHello) { h.body.Topologies = []layers.ISISTopology{{ID: 2}} })}},
 			"1-2 Down, family-mismatch certain",
 		},
+		"up with no level in common, as FRR is if only the circuit types differ": {
+			[]hellos{{p2pUp[0], p2pUp[1].with(func(h *madeHello) { h.CircuitType = layers.ISISLevel2 })}}, "1-2 Up, level-mismatch certain",
+		},
 		"a fault that is put right": {
 			[]hellos{{lanHello(1, a), lanHello(2, b).with(inArea2)}, lanUp}, "1-2 Up, area-mismatch certain",
 		},

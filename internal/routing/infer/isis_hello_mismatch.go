@@ -18,6 +18,8 @@ func (adj *isisAdjacency) causesOfFailure() []isisCause {
 	// What some routers tolerate, or get right only a moment after they start, must last longer.
 	hasSettled := adj.failure.lasts(2, 4*clockSkew)
 	switch {
+	case adj.twoWay && hasSettled && ofA.levels&ofB.levels == 0:
+		return []isisCause{adj.noCommonLevel()}
 	case adj.twoWay && hasSettled:
 		return []isisCause{adj.noCommonFamily()}
 	case adj.twoWay || !adj.failure.lasts(1, 2*clockSkew) || adj.isApartByDesign():
@@ -57,10 +59,7 @@ func (adj *isisAdjacency) forbiddenByStandard() (causes []isisCause) {
 	}
 	switch common := ofA.levels & ofB.levels; {
 	case common == 0:
-		causes = append(causes, certainly(routing.KindLevelMismatch,
-			"%s runs only %s on the link and %s only %s, so they cannot become adjacent. "+
-				"Give them a level in common, in the router's IS type and in the interface's circuit type.",
-			a.system, describeLevels(ofA.levels), b.system, describeLevels(ofB.levels)))
+		causes = append(causes, adj.noCommonLevel())
 	case common == layers.ISISLevel1 && ofA.areas.excludes(ofB.areas):
 		causes = append(causes, certainly(routing.KindAreaMismatch,
 			"%s is in area %s and %s in area %s, and they share only level 1, which joins routers of one area. "+
@@ -72,6 +71,17 @@ func (adj *isisAdjacency) forbiddenByStandard() (causes []isisCause) {
 			a.system, ofA.maxAreas, b.system, ofB.maxAreas))
 	}
 	return causes
+}
+
+func (adj *isisAdjacency) noCommonLevel() isisCause {
+	ofA, ofB := adj.hellos()
+	result := "they cannot become adjacent"
+	if adj.twoWay {
+		result = "their adjacency carries no routes, although they list each other"
+	}
+	return certainly(routing.KindLevelMismatch, "%s runs only %s on the link and %s only %s, so %s. "+
+		"Give them a level in common, in the router's IS type and in the interface's circuit type.",
+		adj.a.system, describeLevels(ofA.levels), adj.b.system, describeLevels(ofB.levels), result)
 }
 
 func (adj *isisAdjacency) duplicateID() isisCause {
@@ -124,10 +134,13 @@ func (adj *isisAdjacency) noCommonFamily() isisCause {
 		adj.a.system, ofA.families, adj.b.system, ofB.families)
 }
 
-// isUseless reports whether two routers are adjacent with no version of IP in common, as FRR allows.
+// isUseless reports whether two routers are adjacent with no level or no version of IP in
+// common, as FRR allows.
 func (adj *isisAdjacency) isUseless() bool {
 	ofA, ofB := adj.hellos()
-	return adj.twoWay && ofA.complete && ofB.complete && ofA.families.excludes(ofB.families)
+	noFamily := ofA.complete && ofB.complete && ofA.families.excludes(ofB.families)
+	noLevel := adj.kind == pointToPointHello && ofA.levels&ofB.levels == 0
+	return adj.twoWay && (noFamily || noLevel)
 }
 
 func listNumbers(numbers []uint16) string {
