@@ -37,6 +37,7 @@ const (
 	doubtDefault        = "some routers with a neighbour in level 2 ignore the attached bit"
 	doubtOverloadedExit = "some routers ignore the attached bit of one that is overloaded"
 	doubtTopologyBit    = "the attached bit is not set for the IPv6 topology, which some routers need"
+	doubtNarrowIPv6     = "some routers with narrow metrics work out no IPv6 routes"
 	doubtMixture        = "some routers would go through one that does not forward this version of IP"
 )
 
@@ -71,6 +72,7 @@ func (c *isisCalculation) run() *routing.View {
 		c.addRoutesToPrefixes(trees)
 		c.addDefaultRoute(trees, first)
 		c.compareThroughAll(families[i], trees, first)
+		c.markNarrowIPv6(trees, first)
 		c.noteWhatIsMissing(trees)
 	}
 	c.fillView(view)
@@ -278,6 +280,22 @@ func (c *isisCalculation) compareThroughAll(family inet.Family, trees isisTrees,
 	other.addDefaultRoute(trees, 0)
 	for changed := range routing.Changes(layers.NewTable(c.routes[first:]), layers.NewTable(other.routes)) {
 		c.doubts[changed.Destination] = doubtMixture
+	}
+}
+
+// markNarrowIPv6 marks the IPv6 routes of a router that sends only narrow metrics. FRR then
+// advertises its IPv6 prefixes, and ignores those of others. The family's routes start at c.routes[first].
+func (c *isisCalculation) markNarrowIPv6(trees isisTrees, first int) {
+	isNarrowIPv6 := func(tree *isisTree) bool {
+		return tree != nil && tree.family == inet.IPv6 && tree.topology == standardTopology && tree.root.narrow && !tree.root.wide
+	}
+	if !slices.ContainsFunc(trees[:], isNarrowIPv6) {
+		return
+	}
+	for _, route := range c.routes[first:] {
+		if len(route.Via) > 0 {
+			c.doubts[route.Destination] = doubtNarrowIPv6
+		}
 	}
 }
 

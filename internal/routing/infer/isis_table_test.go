@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"testing"
@@ -190,4 +191,15 @@ func TestISISNames(t *testing.T) {
 	if routers := s.Snapshot().Routers; !slices.Contains(routers, "twin") || !slices.Contains(routers, "other") {
 		t.Errorf("after a new name: %q", routers)
 	}
+}
+
+func TestIPv6WithNarrowMetricsIsInDoubt(t *testing.T) {
+	withIPv6 := func(l *madeLSP) {
+		prefix := netip.MustParsePrefix(fmt.Sprintf("2001:db8:%d::/48", l.LSP.ID.Node.System[5]))
+		l.body.Prefixes = append(l.body.Prefixes, layers.ISISPrefix{Prefix: prefix, Metric: 1})
+	}
+	s := newISISScript(t)
+	s.flood(lsp(1, 1, 2, 10).narrow().with(withIPv6), lsp(1, 2, 1, 10).net(2, 1).narrow().with(withIPv6))
+	s.list()
+	s.want("r1", "2 11 [r2], 2001:db8:1::/48 1 [], 2001:db8:2::/48 11 [r2]?")
 }
