@@ -174,6 +174,8 @@ func TestDaemonErrors(t *testing.T) {
 	p := newPlace(t, "a b\n")
 	p.write("bird.conf", "# mine\n\nfilter x {\n\tacept;\n}\n")
 	p.write("multicast.txt", "a b\nprefix a 224.0.0.0/4\n")
+	p.write("ases.txt", "a b\nas 1 a\nas 2 b\n")
+	p.write("as.conf", "router bgp 99\n")
 	p.write("typo.conf", "! mine\ninterface eth0\n ip ospf helo 3\n")
 	p.write("clash.conf", "router ospf\n network 10.0.0.0/8 area 1\n")
 	p.write("costly.txt", "a b\nb c 1 65536\n")
@@ -194,6 +196,7 @@ func TestDaemonErrors(t *testing.T) {
 		{"net.txt --config bird.conf", 2, "give --protocol bird or frr"},
 		{"net.txt --protocol bird --interval 1500ms", 2, "whole seconds"},
 		{"multicast.txt --protocol frr", 2, "a holds 224.0.0.0/4, but BIRD and FRR route no multicast"},
+		{"ases.txt --protocol frr --config a=as.conf", 2, "as.conf:1: a's frr rejected it: BGP "},
 		{"costly.txt --protocol bird", 2, "costly.txt:2: a cost of 65536 is above OSPF's limit of 65535"},
 		{"later.txt --protocol frr", 2, "later.txt:3: a cost of 70000"},
 		{"large.txt --protocol bird", 2, "large.txt:200: 201 routers are too many for BIRD or FRR"},

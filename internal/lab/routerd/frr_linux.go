@@ -109,6 +109,8 @@ var (
 	// frrReason matches a daemon's own words on the standard output. vtysh's notes of
 	// progress begin with a bracket.
 	frrReason = regexp.MustCompile(`(?m)^[^\[\s].*`)
+	// frrRemark matches what bgpd says to a generated line that it accepts.
+	frrRemark = regexp.MustCompile(`(?m)^Graceful restart configuration changed.*`)
 )
 
 func (frr) vtysh(r *Router, args ...string) error {
@@ -128,7 +130,8 @@ func (frr) vtysh(r *Router, args ...string) error {
 		line, _ := strconv.Atoi(match[1]) // the pattern has only digits there
 		words := match[2]
 		if strings.HasPrefix(words, "Failure to communicate") { // which means that a daemon has said no
-			words = cmp.Or(frrReason.FindString(stdout.String()), words)
+			said := frrRemark.ReplaceAllString(stdout.String(), "")
+			words = cmp.Or(frrReason.FindString(said), words)
 		}
 		return r.rejected(line, words)
 	}
