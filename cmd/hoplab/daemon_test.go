@@ -160,6 +160,18 @@ as 3 south
 	}
 }
 
+func TestACaptureSaysThatItLacksISIS(t *testing.T) {
+	testenv.Need(t, "zebra", "isisd", "tcpdump")
+	p := newPlace(t, "a b\n")
+	p.write("isis.conf", `router isis lab
+ net 49.0001.0000.0000.0001.00
+interface eth0
+ ip router isis lab
+ isis hello-interval 1
+`)
+	p.inLab("--protocol frr --config a=isis.conf -w all.pcapng", "hoplab on b tcpdump -n -c 1 -i eth0 isis", "lacks IS-IS")
+}
+
 func TestADaemonThatDiesIsReported(t *testing.T) {
 	testenv.Need(t, "zebra")
 	p := newPlace(t, "a b\n")

@@ -15,6 +15,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -216,6 +217,9 @@ func (rec *Recording) findWarnings() []string {
 			warnings = append(warnings, fmt.Sprintf("the capture lacks %d of the frames on %s, "+
 				"which came faster than they could be saved; capture fewer links, or give this one a rate", dropped, t.iface.Name))
 		}
+	}
+	if slices.ContainsFunc(rec.taps, func(t *tap) bool { return t.sawISIS }) {
+		warnings = append(warnings, "the capture has only IP packets, and so lacks IS-IS; for that, run tcpdump on a router")
 	}
 	if late := rec.merger.outOfOrder; late > 0 {
 		warnings = append(warnings, fmt.Sprintf("the capture has %d of its frames out of order, "+

@@ -30,6 +30,8 @@ type tap struct {
 	iface *capture.Interface // the interface under which the capture file lists the tap's packets
 	onLAN bool               // the tap is on a port of a LAN's bridge
 	drops uint32
+
+	sawISIS bool // IS-IS has arrived, which a file of IP packets cannot hold
 }
 
 // openTap opens a tap for what one end of a link receives.
@@ -108,6 +110,7 @@ func (t *tap) readUpTo(limit time.Time, buf []byte, deliver func(capture.Packet)
 		if t.isDelivered(from.(*unix.SockaddrLinklayer)) && isIP(data) {
 			deliver(capture.Packet{Interface: t.iface, Time: arrival, Data: bytes.Clone(data), Length: size})
 		}
+		t.sawISIS = t.sawISIS || isISIS(data)
 		if arrival.After(limit) {
 			return
 		}
@@ -127,6 +130,9 @@ func isIP(packet []byte) bool {
 	version := packet[0] >> 4
 	return version == 4 || version == 6
 }
+
+// isISIS reports whether a frame's payload starts with OSI's LLC header, and then IS-IS's protocol ID.
+func isISIS(payload []byte) bool { return bytes.HasPrefix(payload, []byte{0xfe, 0xfe, 0x03, 0x83}) }
 
 // dropped returns how many frames have found the socket's buffer full.
 func (t *tap) dropped() uint32 {
