@@ -29,11 +29,13 @@ func includes(t *testing.T, today, stored string) {
 func TestStoredFilesGiveTheirTables(t *testing.T) {
 	t.Parallel()
 	for file, answer := range map[string]string{
-		"network.txt": "network", "network.txt --at 0": "network-at-0", "ls.pcapng --key kept": "ls", "dv.pcapng": "dv",
-		"links.csv": "links", "links.gml": "links", "links.graphml": "links", "links.json": "links",
+		"v1/network.txt": "v1/network", "v1/network.txt --at 0": "v1/network-at-0",
+		"v1/ls.pcapng --key kept": "v1/ls", "v1/dv.pcapng": "v1/dv",
+		"v1/links.csv": "v1/links", "v1/links.gml": "v1/links", "v1/links.graphml": "v1/links", "v1/links.json": "v1/links",
+		"v2/network.txt": "v2/network", "v2/links.clab.yml": "v2/links", "v2/links.dot": "v2/links",
 	} {
 		// A warning would mean that some of the file is not understood, and is no JSON.
-		got, want := lines(output(t, "pcapdv routes --json 2>&1 v1/"+file)), lines(read(t, "v1/"+answer+".routes"))
+		got, want := lines(output(t, "pcapdv routes --json 2>&1 "+file)), lines(read(t, answer+".routes"))
 		if len(got) != len(want) {
 			t.Fatalf("%s: want %d routes, but got:\n%s", file, len(want), strings.Join(got, "\n"))
 		}
