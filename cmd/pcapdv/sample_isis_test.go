@@ -4,9 +4,12 @@ package main
 
 import (
 	"fmt"
+	"path/filepath"
 	"testing"
 
 	"github.com/hopkit/hopkit/internal/lab/harness"
+	"github.com/hopkit/hopkit/internal/testenv"
+	"github.com/hopkit/hopkit/pcaptest"
 )
 
 // engineeredISIS configures router i with most of the TLVs that FRR can send.
@@ -46,21 +49,28 @@ func TestSampleISIS(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			l := harness.Start(t, unrouted("a", "b"))
-			s := &stage{T: t, a: l.Node("a"), b: l.Node("b")}
-			s.tap = harness.Tcpdump(t, s.a, "eth0", onlyISIS)
-			for i, name := range []string{"a", "b"} {
-				harness.Script(t, l.Node(name), fmt.Sprintf("ip address add 10.0.0.%d/32 dev lo; ip address add 2001:db8::%[1]d/128 dev lo", i+1))
-				zebra := startFRR(t, l.Node(name), "isisd", engineeredISIS(i+1, settings...))
-				zebra.frr = "zebra"
-				zebra.ask(linkParams)
+			// With traffic engineering, FRR 8.4's isisd sometimes crashes, so it is run only on request.
+			if harness.Remaking() {
+				captureEngineeredISIS(t, name, settings)
 			}
-			s.awaitFrames(4, "isis.lsp.adj_sid.flags && isis.lsp.maximum_link_bandwidth")
-			s.awaitFrames(s.countFrames("isis.csnp")+4, "isis.csnp")
-
-			c := s.tap.Sample(name)
+			c := pcaptest.Load(t, filepath.Join(testenv.Root(), "testdata/pcap", name))
 			c.Expect(`isis.lsp.hostname == "r2" && isis.lsp.sid.sli_index == 102 && isis.lsp.mtid == 2`)
 			c.Forbid("_ws.malformed || frame.warning")
 		})
 	}
+}
+
+func captureEngineeredISIS(t *testing.T, name string, settings []string) {
+	l := harness.Start(t, unrouted("a", "b"))
+	s := &stage{T: t, a: l.Node("a"), b: l.Node("b")}
+	s.tap = harness.Tcpdump(t, s.a, "eth0", onlyISIS)
+	for i, name := range []string{"a", "b"} {
+		harness.Script(t, l.Node(name), fmt.Sprintf("ip address add 10.0.0.%d/32 dev lo; ip address add 2001:db8::%[1]d/128 dev lo", i+1))
+		zebra := startFRR(t, l.Node(name), "isisd", engineeredISIS(i+1, settings...))
+		zebra.frr = "zebra"
+		zebra.ask(linkParams)
+	}
+	s.awaitFrames(4, "isis.lsp.adj_sid.flags && isis.lsp.maximum_link_bandwidth")
+	s.awaitFrames(s.countFrames("isis.csnp")+4, "isis.csnp")
+	s.tap.Sample(name)
 }

@@ -160,6 +160,8 @@ end`
 func TestFiltersAgreeWithTshark(t *testing.T) {
 	t.Parallel()
 	paths, _ := filepath.Glob(filepath.Join(testenv.Root(), "testdata/pcap/*.pcap*"))
+	// tshark does not decode the IS-IS that a Linux host sends on "any".
+	paths = slices.DeleteFunc(paths, func(path string) bool { return strings.Contains(path, "hosts-isis") })
 	if dir := os.Getenv(testenv.SamplesEnv); dir != "" {
 		public, _ := filepath.Glob(filepath.Join(dir, "captures/*/*.pcap*"))
 		paths = append(paths, slices.DeleteFunc(public, func(path string) bool { return excused(path, "frame.time_delta", "") })...)

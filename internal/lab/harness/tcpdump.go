@@ -84,10 +84,13 @@ func (tap *Tap) Sample(name string) pcaptest.Frames {
 	return pcaptest.Load(t, tap.path)
 }
 
+// Remaking reports whether the files in testdata/pcap are to be made again.
+func Remaking() bool { return os.Getenv("HOPKIT_REMAKE") != "" }
+
 // Keep replaces a file in testdata/pcap if HOPKIT_REMAKE is set, and otherwise does nothing.
 func Keep(t testing.TB, name string, data []byte) {
 	t.Helper()
-	if os.Getenv("HOPKIT_REMAKE") != "" {
+	if Remaking() {
 		Must(t, os.WriteFile(filepath.Join(testenv.Root(), "testdata/pcap", name), data, 0o644))
 	}
 }
