@@ -198,6 +198,19 @@ func TestCommands(t *testing.T) {
 	p.Signal(syscall.SIGTERM)
 }
 
+func TestFatalInsideDoEndsTheCaller(t *testing.T) {
+	t.Parallel()
+	labtest.RunOn(t, "client", chain, func(t *testing.T, lab *labtest.Lab) {
+		r := &recorder{TB: t}
+		server := lab.Node("server")
+		message := r.fatalMessage(func() {
+			server.Do(func() { r.Fatal("inside") })
+			r.Fatal("Do has returned")
+		})
+		wantText(t, message, "inside")
+	})
+}
+
 func TestRunOnPutsEveryGoroutineOnTheNode(t *testing.T) {
 	t.Parallel()
 	labtest.RunOn(t, "client", chain, func(t *testing.T, lab *labtest.Lab) {

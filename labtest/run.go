@@ -78,8 +78,8 @@ func joinLab(t *testing.T) *Lab {
 }
 
 // Do runs f on a thread that is on the node, and returns when f does. The sockets that f opens
-// belong to the node for good, whoever uses them later. Several calls may run at once. f is
-// not in the test's goroutine, so it must not call t.Fatal.
+// belong to the node for good, whoever uses them later. Several calls may run at once. f may
+// call t.Fatal wherever the caller may.
 //
 // Goroutines that f starts are not on the node, and Go starts some unasked: to look a name up,
 // and for every dial of an http.Transport. They are on the node that [RunOn] was given. In any

@@ -46,9 +46,12 @@ func DoIn(ns *os.File, f func() error) error { return namespace{ns}.do(f) }
 // onDisposableThread runs f on a thread that ends with it, so f may change the thread's
 // namespaces and capabilities for good. Go ends a thread when the goroutine
 // that is locked to the thread returns without unlocking.
+//
+// If f ends its goroutine, as t.Fatal does, the caller's goroutine ends too.
 func onDisposableThread(f func() error) error {
 	done := make(chan error)
 	go func() {
+		defer close(done)
 		runtime.LockOSThread()
 		if unix.Gettid() == unix.Getpid() {
 			// Go never ends the main thread. While this goroutine holds the main thread,
@@ -59,5 +62,9 @@ func onDisposableThread(f func() error) error {
 		}
 		done <- f()
 	}()
-	return <-done
+	err, hasReturned := <-done
+	if !hasReturned {
+		runtime.Goexit()
+	}
+	return err
 }
