@@ -90,14 +90,13 @@ func BenchmarkSmallLab(b *testing.B) {
 	}
 }
 
-// BenchmarkLargeLab times all of "hoplab run" on a thousand routers, up to a ping from the first
-// to the last of them. It needs about 4 GB of memory.
+// BenchmarkLargeLab times all of "hoplab run" on many routers, up to a ping from the first to the
+// last of them. It needs about 4 GB of memory. On two cores, ls cannot keep up with a thousand.
 func BenchmarkLargeLab(b *testing.B) {
 	harness.Start(b, new(lab.Lab))
-	routers := size(1000, 20)
-	file := writeFile(b, topologyOf(randomLinks(routers, routers*3/2)))
-	for _, protocol := range []string{"central", "ls"} {
+	for protocol, routers := range map[string]int{"central": size(1000, 20), "ls": size(300, 20)} {
 		b.Run(protocol, func(b *testing.B) {
+			file := writeFile(b, topologyOf(randomLinks(routers, routers*3/2)))
 			run := command("hoplab run --protocol "+protocol, file, "--", "ping", "-c1", fmt.Sprint("r", routers-1))
 			start := time.Now()
 			b.ReportMetric(run.peakMB(b), "MB")
