@@ -333,7 +333,7 @@ func TestOSPFStubRouter(t *testing.T) {
 			n := &plannedNetwork{links: []plannedLink{{1, 2, 0, 1, true}, {2, 3, 0, 1, false}, {1, 3, 0, 9, false}}}
 			n.build(t, f)
 			n.statics = map[int]string{3: n.static(3, 1, 3)}
-			tap := harness.Tcpdump(t, n.router(1), "eth1", "proto 89")
+			tap := harness.Tcpdump(t, n.router(1), "any", "proto 89")
 			for i := 1; i <= 3; i++ {
 				config := n.birdConfig(i)
 				if i == 2 {

@@ -15,7 +15,7 @@ import (
 	"github.com/hopkit/hopkit/internal/lab/harness"
 )
 
-// The capture is on one link of the backbone, which has the routers 1 to 4. Router 5 is in
+// The capture is at router 1 of the backbone, which has the routers 1 to 4. Router 5 is in
 // area 1, so the capture knows it only from summaries. Both 4 and 5 have external routes.
 // The file is judged by the daemons' own tables, before a link fails and after.
 func TestTopologyPredictsTheDaemons(t *testing.T) {
@@ -31,7 +31,7 @@ func TestTopologyPredictsTheDaemons(t *testing.T) {
 				4: n.static(4, 1, 3) + n.static(14, 2, 50) + n.static(99, 2, 20),
 				5: n.static(5, 1, 8) + n.static(15, 2, 50) + n.static(99, 2, 9),
 			}
-			tap := harness.Tcpdump(t, n.router(1), "eth0", "proto 89")
+			tap := harness.Tcpdump(t, n.router(1), "any", "proto 89")
 			n.start()
 
 			file := filepath.Join(t.TempDir(), "net.txt")
