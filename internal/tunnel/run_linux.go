@@ -51,6 +51,7 @@ func Run(ctx context.Context, c Config) error {
 func (s *supervisor) run(parent context.Context) error {
 	ctx, stop := context.WithCancelCause(parent)
 	var workers sync.WaitGroup
+	wasUp := false
 	defer func() {
 		stop(nil)
 		s.cancelOnChange()
@@ -59,6 +60,10 @@ func (s *supervisor) run(parent context.Context) error {
 			_ = close() // nothing is buffered in any of them
 		}
 		workers.Wait()
+		if wasUp { // until now, queued packets could still add to the counters
+			s.countKernelTraffic()
+			s.config.Log(s.path.counters.String())
+		}
 		if s.kernel != nil {
 			_ = s.kernel.Close() // only now has its capture no readers
 		}
@@ -84,10 +89,11 @@ func (s *supervisor) run(parent context.Context) error {
 	}
 	s.logDataPath()
 	s.logUp()
+	wasUp = true
 	notifySystemd(daemon.SdNotifyReady)
 	s.supervise(ctx)
 	notifySystemd(daemon.SdNotifyStopping)
-	s.logCounters()
+	s.countKernelDrops() // from the device and the socket, while they are open
 	if parent.Err() != nil {
 		return nil
 	}
