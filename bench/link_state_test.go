@@ -78,7 +78,7 @@ func BenchmarkLinkState(b *testing.B) {
 			}
 			return file
 		}
-		routers := size(1000, 20)
+		routers := size(1000, 50)
 		for _, job := range []struct{ name, ours string }{
 			{"one-table", "pcapdv routes --router " + protocol.router},
 			{"all-tables", "pcapdv routes"},
