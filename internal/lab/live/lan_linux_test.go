@@ -78,7 +78,9 @@ func kernelRoutes(t *testing.T, n *Network, r *router, family inet.Family) map[n
 func compareWithModel(t *testing.T, n *Network, when string) {
 	t.Helper()
 	for _, family := range inet.Families {
+		n.mu.Lock()
 		tables := n.state.Over(family).Snapshot()
+		n.mu.Unlock()
 		for _, r := range n.routers {
 			have := kernelRoutes(t, n, r, family)
 			for _, want := range tables.Table(r.Name).Routes() {
